@@ -1,0 +1,63 @@
+"""Write a life cycle once; run it as individuals and as the aggregate models.
+
+import abm
+
+result = abm.run("polar-bear", set={"p": 0.2}, replicates=200, seed=1)
+print(result.summary())
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from abm.errors import InputError, LimitError
+from abm.version import __version__
+
+if TYPE_CHECKING:
+    from abm.agents.individual import Individual
+    from abm.agents.model import PopulationModel
+    from abm.agents.species import Earthworm, PolarBear
+    from abm.api.result import Result
+    from abm.api.running import run
+    from abm.api.starting import list_scenarios, new
+    from abm.scenario.loading import load
+    from abm.scenario.model import Scenario
+
+__all__ = [
+    "Earthworm",
+    "Individual",
+    "InputError",
+    "LimitError",
+    "PolarBear",
+    "PopulationModel",
+    "Result",
+    "Scenario",
+    "__version__",
+    "list_scenarios",
+    "load",
+    "new",
+    "run",
+]
+
+# Imported on first use: Mesa and Numba take a second each, and most commands need one or neither.
+_HOMES = {
+    "Earthworm": "abm.agents.species",
+    "Individual": "abm.agents.individual",
+    "PolarBear": "abm.agents.species",
+    "PopulationModel": "abm.agents.model",
+    "Result": "abm.api.result",
+    "Scenario": "abm.scenario.model",
+    "list_scenarios": "abm.api.starting",
+    "load": "abm.scenario.loading",
+    "new": "abm.api.starting",
+    "run": "abm.api.running",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'abm' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return __all__

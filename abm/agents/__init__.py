@@ -1,0 +1,1 @@
+"""The Mesa engine: the readable reference, and the one that users extend."""

@@ -1,0 +1,1 @@
+"""The models without lasting differences: stage counts and their expectation."""

@@ -1,0 +1,1 @@
+"""The Numba engine: the same individuals, as records in an array."""

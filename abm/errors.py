@@ -1,0 +1,50 @@
+"""The two ways in which a run can fail, and the wording that their messages share."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from abm.api.result import Result
+
+
+class InputError(ValueError):
+    """A mistake in a scenario, a file or an option. The message gives the place and the fix."""
+
+
+class LimitError(RuntimeError):
+    """A population was about to pass its limit. `abm.run` leaves the censuses so far in `result`."""
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file or a key in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{place}: {error}",)
+        raise
+
+
+def listing(names: Iterable[object], most: int = 20) -> str:
+    words = [str(name) for name in names]
+    return ", ".join(words[:most]) + (", …" if len(words) > most else "")
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among those known, with the nearest one suggested."""
+    choices = list(known)
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    if nearest:
+        fix = f"Did you mean {by_folded[nearest[0]]!r}?"
+    else:
+        fix = f"Choose from: {listing(choices)}." if choices else "There are none here."
+    return InputError(f"unknown {kind} {name!r}. {fix}")

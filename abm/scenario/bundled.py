@@ -1,0 +1,11 @@
+"""The scenarios that come with abm."""
+
+from pathlib import Path
+
+_HERE = Path(__file__).resolve().parent
+# A wheel carries them inside the package; a checkout keeps them at its top, where people look.
+_FOLDER = _HERE / "shipped" if (_HERE / "shipped").is_dir() else _HERE.parents[1] / "scenarios"
+
+
+def bundled_files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"))}

@@ -1,0 +1,31 @@
+"""What every engine hands back for a batch of replicates."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.scenario.model import Scenario
+
+
+@dataclass(frozen=True)
+class Censuses:
+    counts: NDArray[np.float64]  # replicate, census, stage; NaN once a replicate has stopped
+    states: NDArray[np.int32]  # replicate, census
+    stopped_at: NDArray[np.float64]  # when each replicate would have passed the limit, or NaN
+    inexact_from: NDArray[np.float64]  # when each first left exact draws, or NaN
+
+    @classmethod
+    def blank(cls, scenario: Scenario, replicates: int) -> Self:
+        shape = (replicates, len(scenario.settings.census_times))
+        return cls(
+            np.full((*shape, len(scenario.stages)), np.nan),
+            np.zeros(shape, np.int32),
+            np.full(replicates, np.nan),
+            np.full(replicates, np.nan),
+        )
+
+    def insert(self, first: int, batch: "Censuses") -> None:
+        for name, column in vars(batch).items():
+            getattr(self, name)[first : first + len(column)] = column

@@ -1,0 +1,80 @@
+"""What values a rate may take, and what every engine says when it takes another.
+
+A `time` of None means that the value is fixed, and was found wrong on loading.
+"""
+
+import math
+from collections.abc import Iterable
+
+from abm.errors import InputError, listing
+from abm.scenario.distributions import SUM_TOLERANCE
+from abm.scenario.rules import Birth, Fates, Founders, Rate, is_whole
+
+# The highest value allowed, for each kind of rate. None may be negative or NaN.
+PROBABILITY = 1 + SUM_TOLERANCE
+FINITE = math.nextafter(math.inf, 0)
+HAZARD = math.inf  # 1 / fitness at a fitness of 0 is certain death
+
+# Fates such as 0.33, 0.56 and 0.11 may fall short of 1 by rounding; then nobody dies.
+CERTAIN = 1 - 1e-14
+
+
+def checked(rate: Rate, value: float, highest: float, time: float | None) -> float:
+    if not 0 <= value <= highest:
+        raise bad_rate(rate, value, time)
+    return value
+
+
+def bad_rate(rate: Rate, value: float, time: float | None) -> InputError:
+    if math.isnan(value):
+        problem = "Look for 0 / 0, or the log or root of a negative number."
+    elif value < 0:
+        problem = "It cannot be negative: change it, or write max(0, …) to stop it at 0."
+    elif math.isinf(value):
+        problem = "Look for a division by zero."
+    else:
+        problem = "A probability is at most 1: lower it, or write clip(…, 0, 1) to cap it."
+    shown = "NaN" if math.isnan(value) else f"{value:.12g}"
+    subject = "the value" if rate.text == shown else repr(rate.text)
+    return InputError(f"{rate.key}: {subject} is {shown}{_at(time)}. {problem}")
+
+
+def bad_survival(fates: Fates, total: float, time: float | None) -> InputError:
+    return InputError(
+        f"{listing(rate.key for rate in fates.probabilities)}: the probabilities out of "
+        f"{fates.stage!r} add up to {total:.12g}{_at(time)}. They are shares of one whole, and "
+        "the rest die: make them add up to at most 1."
+    )
+
+
+def bad_litter(birth: Birth, mean: float, time: float | None) -> InputError:
+    weighted = "weighted " if birth.weight and time is not None else ""
+    return InputError(
+        f"{birth.means[0].key}: a parent's {weighted}mean is {mean:.12g}{_at(time)}, above the "
+        f"litter's max of {birth.litter.size:g}. Raise max, or lower the mean"
+        + (" or the spread of the weights." if weighted else ".")
+    )
+
+
+def bad_weights(weight: Rate, time: float) -> InputError:
+    return InputError(f"{weight.key}: the weights are too large to add up{_at(time)}. Scale them.")
+
+
+def bad_addition(rate: Rate, value: float, time: float) -> InputError:
+    return InputError(
+        f"{rate.key}: cannot add {value:.12g} individuals{_at(time)}. Give a whole number "
+        "(x // 1 rounds down), or use the expected engine."
+    )
+
+
+def require_whole_founders(founders: Iterable[Founders]) -> None:
+    for group in founders:
+        if not is_whole(group.count):
+            raise InputError(
+                f"initial.{group.stage}: {group.count:.12g} is not a whole number of individuals. "
+                "Round it, or use the expected engine, which takes fractions."
+            )
+
+
+def _at(time: float | None) -> str:
+    return "" if time is None else f" at time {time:g}"

@@ -1,0 +1,163 @@
+"""The distributions of traits and of the environment's draws."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.errors import InputError
+
+SUM_TOLERANCE = 1e-9
+
+# The keys of each family in a scenario file.
+KEYS = {
+    "constant": ("value",),
+    "uniform": ("low", "high"),
+    "gamma": ("mean", "cv"),
+    "lognormal": ("mean", "cv"),
+    "normal": ("mean", "sd"),
+    "beta": ("a", "b"),
+    "categorical": ("values", "probabilities"),
+}
+_NO_SPREAD = 1e-150  # a smaller cv would overflow the gamma's shape
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A family, with the parameters `a` and `b` that NumPy's sampler of that name takes.
+
+    One without spread is always `categorical`, with a single value.
+    """
+
+    family: str
+    mean: float
+    a: float = 0.0
+    b: float = 0.0
+    values: tuple[float, ...] = ()
+    probabilities: tuple[float, ...] = ()
+
+    def sample(self, rng: np.random.Generator) -> float:
+        if self.family == "categorical":
+            return self.values[pick(self.probabilities, rng.random())]
+        return getattr(rng, self.family)(self.a, self.b)
+
+    def quantile(self, u: Any) -> NDArray[np.float64]:
+        if self.family == "categorical":
+            index = np.searchsorted(thresholds(self.probabilities), u, side="right")
+            return np.asarray(self.values)[index]
+        from scipy import special  # slow to import, and most scenarios never get here
+
+        match self.family:
+            case "uniform":
+                return self.a + (self.b - self.a) * u
+            case "gamma":
+                return special.gammaincinv(self.a, u) * self.b
+            case "lognormal":
+                return np.exp(self.a + self.b * special.ndtri(u))
+            case "normal":
+                return self.a + self.b * special.ndtri(u)
+        return special.betaincinv(self.a, self.b, u)
+
+
+def thresholds(probabilities: Any) -> NDArray[np.float64]:
+    """Cumulative shares along the last axis; they end at exactly 1, which no uniform reaches."""
+    cumulative = np.cumsum(probabilities, axis=-1, dtype=np.float64)
+    return cumulative / cumulative[..., -1:]
+
+
+def pick(probabilities: Sequence[float], u: float) -> int:
+    """The index on which a uniform number falls."""
+    for index, probability in enumerate(probabilities):
+        u -= probability
+        if u < 0:
+            return index
+    return max(index for index, probability in enumerate(probabilities) if probability > 0)
+
+
+def check_probabilities(probabilities: Sequence[float]) -> None:
+    for probability in probabilities:
+        if not probability >= 0:
+            raise InputError(f"{probability:.12g} is not a probability. Keep each from 0 to 1.")
+    if abs((total := sum(probabilities)) - 1) > SUM_TOLERANCE:
+        raise InputError(
+            f"the probabilities add up to {total:.12g}. Make them add up to 1; "
+            'a fraction can be written as "1/3".'
+        )
+
+
+def constant(value: float) -> Distribution:
+    return Distribution("categorical", value, values=(value,), probabilities=(1.0,))
+
+
+def _uniform(low: float, high: float) -> Distribution:
+    if low > high:
+        raise InputError(f"low ({low:g}) is above high ({high:g}). Swap them.")
+    _require(math.isfinite(high - low), "high - low", high - low, "finite")
+    return Distribution("uniform", low / 2 + high / 2, low, high) if low < high else constant(low)
+
+
+def _gamma(mean: float, cv: float) -> Distribution:
+    if not _has_spread(mean, cv):
+        return constant(mean)
+    return Distribution("gamma", mean, 1 / cv**2, mean * cv**2)
+
+
+def _lognormal(mean: float, cv: float) -> Distribution:
+    if not _has_spread(mean, cv):
+        return constant(mean)
+    variance = math.log1p(cv**2)
+    return Distribution("lognormal", mean, math.log(mean) - variance / 2, math.sqrt(variance))
+
+
+def _normal(mean: float, sd: float) -> Distribution:
+    _require(sd >= 0, "sd", sd, "0 or more")
+    return Distribution("normal", mean, mean, sd) if sd else constant(mean)
+
+
+def _beta(a: float, b: float) -> Distribution:
+    _require(a > 0, "a", a, "above 0")
+    _require(b > 0, "b", b, "above 0")
+    return Distribution("beta", a / (a + b), a, b)
+
+
+def _categorical(values: Sequence[float], probabilities: Sequence[float]) -> Distribution:
+    if len(values) != len(probabilities):
+        raise InputError(
+            f"there are {len(values)} values and {len(probabilities)} probabilities. "
+            "Give one probability for each value."
+        )
+    check_probabilities(probabilities)
+    mean = sum(value * share for value, share in zip(values, probabilities, strict=True))
+    return Distribution("categorical", mean, values=tuple(values), probabilities=tuple(probabilities))
+
+
+def _has_spread(mean: float, cv: float) -> bool:
+    _require(mean > 0, "mean", mean, "above 0")
+    _require(0 <= cv <= 1e6, "cv", cv, "from 0 to 1e6")
+    return cv > _NO_SPREAD
+
+
+def _require(holds: bool, key: str, value: float, wanted: str) -> None:
+    if not holds:
+        raise InputError(f"{key} must be {wanted}, not {value:.12g}.")
+
+
+_MAKERS: dict[str, Callable[..., Distribution]] = {
+    "constant": constant,
+    "uniform": _uniform,
+    "gamma": _gamma,
+    "lognormal": _lognormal,
+    "normal": _normal,
+    "beta": _beta,
+    "categorical": _categorical,
+}
+
+
+def make(family: str, arguments: Sequence[Any]) -> Distribution:
+    """A distribution from the values of its family's `KEYS`."""
+    if not all(np.isfinite(argument).all() for argument in arguments):
+        raise InputError(f"{' and '.join(KEYS[family])} must be finite, not {list(arguments)}.")
+    return _MAKERS[family](*arguments)

@@ -1,0 +1,171 @@
+"""`[matrices]`: files become numbers in the document, and numbers become entries for rules."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.errors import InputError, listing, located, unknown
+from abm.scenario import schema
+from abm.scenario.checks import PROBABILITY
+from abm.scenario.expressions import ByState, Expression, Number
+from abm.scenario.names import Names
+from abm.tables.matrices import MatrixFile, read_matrices
+
+ROUNDED_SURVIVAL = 1.001 + 1e-12  # a published column may add up to this much
+_PARTS = ("values", "survival", "births", "clones")
+
+Link = tuple[str, str]  # from, to
+
+
+@dataclass
+class Entries:
+    """The matrices' entries, each with a number for every state."""
+
+    transitions: dict[Link, NDArray[np.float64]] = field(default_factory=dict)
+    births: dict[Link, NDArray[np.float64]] = field(default_factory=dict)
+    survival: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def as_expression(by_state: NDArray[np.float64]) -> Expression:
+    return ByState(tuple(by_state.tolist())) if len(by_state) > 1 else Number(float(by_state[0]))
+
+
+def files_of(document: schema.Document) -> dict[str, str]:
+    given = vars(document.matrices) if document.matrices else {}
+    return {key: given[key] for key in ("file", *_PARTS) if isinstance(given.get(key), str)}
+
+
+def embed_files(document: schema.Document, folder: Path) -> schema.Document:
+    """The document with each file's numbers in place of its path, so that it stands alone."""
+    if not (paths := files_of(document)):
+        return document
+    data = document.as_dict()
+    files = {}
+    for key, path in paths.items():
+        with located(f"matrices.{key}"):
+            files[key] = read_matrices(folder / path.replace("\\", "/"))
+    stages = document.stages or next((list(f.stages) for f in files.values() if f.stages), None)
+    for key, file in files.items():
+        del data["matrices"][key]
+        with located(f"matrices.{key}"):
+            data["matrices"]["values" if key == "file" else key] = _in_order(file, stages)
+    return schema.read_document(data | ({"stages": stages} if stages else {}))
+
+
+def _in_order(file: MatrixFile, stages: list[str] | None) -> Any:
+    matrices = file.matrices
+    if file.stages and stages:
+        if sorted(file.stages) != sorted(stages):
+            raise InputError(
+                f"the file's stages are {listing(file.stages)}, but the scenario's are "
+                f"{listing(stages)}. Make them the same; `stages` can be left out."
+            )
+        order = [file.stages.index(stage) for stage in stages]
+        matrices = {
+            state: [[rows[i][j] for j in order] for i in order] for state, rows in matrices.items()
+        }
+    return matrices.get("", matrices)
+
+
+def _parts(matrices: schema.Matrices) -> dict[str, Any]:
+    return {key: part for key in _PARTS if (part := getattr(matrices, key)) is not None}
+
+
+def default_stages(matrices: schema.Matrices) -> list[str]:
+    part = next(iter(_parts(matrices).values()))
+    rows = next(iter(part.values()), []) if isinstance(part, dict) else part
+    return [f"stage{number}" for number in range(1, max(len(rows), 1) + 1)]
+
+
+def default_states(matrices: schema.Matrices) -> list[str]:
+    parts = [part for part in _parts(matrices).values() if isinstance(part, dict)]
+    return list(dict.fromkeys(state for part in parts for state in part))
+
+
+def read_entries(matrices: schema.Matrices, names: Names, states: tuple[str, ...]) -> Entries:
+    parts = {
+        key: _numbers(part, f"matrices.{key}", names, states)
+        for key, part in _parts(matrices).items()
+    }
+    if "values" in parts:
+        is_birth = _declared_births(matrices, names)
+        survival, births = parts["values"] * ~is_birth, parts["values"] * is_birth
+    else:
+        survival = parts["survival"]
+        births = np.zeros_like(survival) + parts.get("births", 0) + parts.get("clones", 0)
+        is_birth = births.any(axis=0)
+    entries = Entries()
+    for column, source in enumerate(names.stages):
+        shares = _rescaled(survival[:, :, column], source, states, entries.notes)
+        entries.survival[source] = shares.sum(axis=1)
+        for row, to in enumerate(names.stages):
+            if shares[:, row].any():
+                entries.transitions[source, to] = shares[:, row]
+            if is_birth[row, column] and (matrices.fecundity != "first-row" or births[:, row, column].any()):
+                entries.births[source, to] = births[:, row, column]
+    return entries
+
+
+def _numbers(part: Any, key: str, names: Names, states: tuple[str, ...]) -> NDArray[np.float64]:
+    """A part of `[matrices]` as an array: state, to, from."""
+    if not isinstance(part, dict):
+        return np.array([_square(part, key, names)] * max(len(states), 1))
+    for state in states or ("",):
+        if state not in part:
+            with located(f"environment.states: each state needs a matrix in {key}"):
+                raise unknown("matrix", state, part)
+    return np.array([_square(part[state], f"{key}.{state}", names) for state in states])
+
+
+def _square(rows: schema.Rows, key: str, names: Names) -> list[list[float]]:
+    stages = names.stages
+    if len(rows) != len(stages) or any(len(row) != len(stages) for row in rows):
+        raise InputError(
+            f"{key}: the matrix must have {len(stages)} rows of {len(stages)} numbers, "
+            f"one for each stage ({listing(stages)})."
+        )
+    return [
+        [
+            names.number(value, f"{key}, row {to}, column {source}", least=0) if value else 0.0
+            for source, value in zip(stages, row, strict=True)
+        ]
+        for to, row in zip(stages, rows, strict=True)
+    ]
+
+
+def _declared_births(matrices: schema.Matrices, names: Names) -> NDArray[np.bool_]:
+    stages = names.stages
+    is_birth = np.zeros((len(stages), len(stages)), bool)
+    if isinstance(matrices.fecundity, str):
+        if matrices.fecundity != "first-row":
+            with located("matrices.fecundity"):
+                raise unknown("value", matrices.fecundity, ["first-row"])
+        is_birth[0] = True
+        return is_birth
+    for number, entry in enumerate(matrices.fecundity or (), start=1):
+        for source in names.some_stages(entry.sources, f"matrices.fecundity.{number}.from"):
+            for to in names.some_stages(entry.to, f"matrices.fecundity.{number}.to"):
+                is_birth[stages.index(to), stages.index(source)] = True
+    return is_birth
+
+
+def _rescaled(
+    shares: NDArray[np.float64], stage: str, states: tuple[str, ...], notes: list[str]
+) -> NDArray[np.float64]:
+    """One column's survival in each state, brought down to 1 where rounding took it above."""
+    totals = shares.sum(axis=1)
+    for index in np.flatnonzero(totals > PROBABILITY):
+        where = f" in {states[index]}" if np.ptp(totals) else ""
+        finding = f"survival in column {stage!r}{where} adds up to {totals[index]:.12g}"
+        if totals[index] > ROUNDED_SURVIVAL:
+            raise InputError(
+                f"matrices: {finding}, above 1. Either a birth in that column is not declared "
+                "in `fecundity`, or the matrix is transposed (column = from, row = to)."
+            )
+        if (note := f"The matrix's {finding}; it was rescaled to 1.") not in notes:
+            notes.append(note)
+    return shares / np.where(totals > PROBABILITY, totals, 1)[:, None]

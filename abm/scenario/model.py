@@ -1,0 +1,109 @@
+"""A scenario, checked once and immutable from then on."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from abm.scenario.environment import Environment
+from abm.scenario.rules import Action, Arrival, Birth, Fates, Founders, Rate, Trait
+from abm.scenario.schema import DEFAULT_MAX_INDIVIDUALS
+
+
+@dataclass(frozen=True)
+class Settings:
+    until: int
+    times: tuple[int, ...] | range  # of the censuses, without `until` if a range misses it
+    replicates: int
+    seed: int | None
+    engine: str
+    max_individuals: int | None
+
+    @property
+    def census_times(self) -> list[int]:
+        return [*self.times] if self.times[-1] == self.until else [*self.times, self.until]
+
+    def limit(self, engine: str) -> int:
+        return self.max_individuals or DEFAULT_MAX_INDIVIDUALS[engine]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a scenario came from."""
+
+    place: str  # what messages call it
+    stem: str  # what its results folder is called
+    versions: tuple[tuple[str, str], ...] = ()  # of the saved run that it came from, if any
+    agent: str | None = None  # the user's class in that run
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A life cycle, its environment and how to run it. Get one from `abm.load`.
+
+    Its public parts are `name`, `description`, `time`, `unit`, `stages`, `parameters` and `set`.
+    """
+
+    name: str
+    description: str
+    species: str | None
+    time: str
+    unit: str
+    stages: tuple[str, ...]
+    founders: tuple[Founders, ...]
+    traits: tuple[Trait, ...]
+    fates: tuple[Fates, ...]  # one for each stage
+    births: tuple[Birth, ...]
+    arrivals: tuple[Arrival, ...]
+    actions: tuple[Action, ...]
+    environment: Environment
+    settings: Settings
+    origin: Origin
+    notes: tuple[str, ...]  # what was adjusted on loading
+    parameter_values: tuple[tuple[str, float | str], ...]
+    source: str  # the file's keys as JSON, with defaults and matrices filled in
+
+    @property
+    def parameters(self) -> dict[str, float | str]:
+        """Each parameter's value, or its expression if that changes during a run."""
+        return dict(self.parameter_values)
+
+    def set(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Scenario:
+        """A changed copy; this scenario stays as it is.
+
+        scenario = scenario.set(p=0.8)
+        scenario = scenario.set({"traits.fitness.cv": 0, "initial.adult": 50})
+        """
+        from abm.scenario.loading import revise  # loading builds scenarios, so it imports this
+
+        return revise(self, {**(changes or {}), **more})
+
+    @property
+    def document(self) -> dict[str, Any]:
+        return json.loads(self.source)
+
+    @property
+    def meets_chance(self) -> bool:
+        """Whether replicates differ in what they meet from outside."""
+        return self.environment.is_random or any(action.chance for action in self.actions)
+
+    @property
+    def vital_rates(self) -> list[Rate]:
+        """Every rate that can differ between individuals and change the counts: no weights."""
+        return [
+            *(rate for fates in self.fates for rate in fates.rates),
+            *(mean for birth in self.births for mean in birth.means),
+            *(action.amount for action in self.actions),
+        ]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.source == other.source
+
+    def __hash__(self) -> int:
+        return hash(self.source)
+
+    def __repr__(self) -> str:
+        values = "".join(f", {name}={value!r}" for name, value in self.parameter_values)
+        return f"<Scenario {self.name!r}: stages={list(self.stages)}{values}>"

@@ -1,0 +1,146 @@
+"""What each name in a scenario means, and the numbers and rates written with those names."""
+
+import math
+from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from abm.errors import InputError, located, unknown
+from abm.scenario.expressions import ByState, Expression, Number, Reach, Variable, World
+from abm.scenario.parser import FUNCTIONS, KEYWORDS, NAME, names_in, parse
+from abm.scenario.rules import Rate, is_whole
+from abm.scenario.schema import Value
+
+_BUILT_IN = ("t", "N", "age", "stage_age", "offspring")
+# This list is closed: a name added later yields to a user's, as `pi` does.
+RESERVED = (
+    *_BUILT_IN,
+    *("fitness", "entry", "replicate", "time", "environment", "sex", "site"),
+    *FUNCTIONS,
+    *KEYWORDS,
+)
+_ALLOWED = {
+    Reach.PARAMETERS: "only numbers and parameters",
+    Reach.TIME: "only parameters and t",
+    Reach.STATE: "only parameters, t and the environment's values",
+    Reach.POPULATION: "parameters, the environment and the counts, but nothing of an individual",
+}
+
+
+class Names:
+    def __init__(self, stages: Iterable[str]) -> None:
+        self.stages = tuple(stages)
+        self.reads_fitness = False
+        self._owners: dict[str, str] = {}
+        self._meanings: dict[str, Expression] = {name: Variable(name) for name in _BUILT_IN}
+        self._meanings |= {"fitness": Variable("trait", "fitness"), "pi": Number(math.pi)}
+        self._entry: Expression | None = None
+        for stage in self.stages:
+            self.define(stage, "stages", Variable("count", stage))
+
+    def define(self, name: str, section: str, meaning: Expression) -> None:
+        self._claim(name, section)
+        self._meanings[name] = meaning
+
+    def define_in_order(self, parameters: Mapping[str, Value], by_state: Mapping[str, list[Value]]) -> None:
+        """Define the parameters and the environment's values, each after those that it reads."""
+        needs: dict[str, list[str]] = {}
+        listed = {name: [value] for name, value in parameters.items()}
+        for section, table in (("parameters", listed), ("environment.values", by_state)):
+            for name, values in table.items():
+                self._claim(name, section)
+                with located(f"{section}.{name}"):
+                    texts = [value for value in values if isinstance(value, str)]
+                    needs[name] = [read for text in texts for read in names_in(text)]
+        try:
+            order = list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            raise InputError(
+                f"{self._owners[cycle[0]]}.{cycle[0]}: the definition is circular "
+                f"({' → '.join(cycle)}). Give one of these a number."
+            ) from None
+        for name in order:
+            if name in parameters:
+                self._meanings[name] = self.rate(parameters[name], f"parameters.{name}").expression
+            elif name in by_state:
+                key = f"environment.values.{name}"
+                numbers = tuple(self.number(value, key) for value in by_state[name])
+                self._meanings[name] = ByState(numbers)
+
+    def of_name(self, name: str) -> Expression:
+        if name == "entry":
+            if self._entry is None:
+                raise InputError(
+                    "'entry' stands for a matrix entry, and there is none here. Use it in a rule "
+                    "whose from and to are those of an entry in [matrices]."
+                )
+            return self._entry
+        if name not in self._meanings:
+            raise unknown("name", name, filter(NAME.fullmatch, self._owners | self._meanings))
+        self.reads_fitness |= name == "fitness"
+        return self._meanings[name]
+
+    def of_count(self, stage: str) -> Expression:
+        if stage not in self.stages:
+            raise unknown("stage", stage, self.stages)
+        return Variable("count", stage)
+
+    def rate(
+        self, value: Value, key: str, reach: Reach = Reach.INDIVIDUAL, entry: Expression | None = None
+    ) -> Rate:
+        self._entry = entry
+        with located(key):
+            expression = parse(value, self) if isinstance(value, str) else Number(float(value))
+            if expression.reach > reach:
+                raise InputError(f"{value!r} reads too much: this may read {_ALLOWED[reach]}.")
+            if isinstance(expression, Number) and math.isnan(expression.number):
+                raise InputError(f"{value!r} is NaN. Look for 0 / 0 or the log of a negative.")
+        return Rate(key, str(value), expression)
+
+    def number(self, value: Value, key: str, least: float = -math.inf, most: float = math.inf) -> float:
+        number = self.rate(value, key, Reach.PARAMETERS).expression.value(World())
+        if not math.isfinite(number):
+            raise InputError(f"{key}: {value!r} is infinite. Look for a division by zero.")
+        if not least <= number <= most:
+            wanted = f"{least:,.12g} or more" if number < least else f"at most {most:,.12g}"
+            raise InputError(f"{key}: must be {wanted}, not {number:.12g}.")
+        return number
+
+    def whole_number(self, value: Value, key: str, least: int, most: float = math.inf) -> int:
+        number = self.number(value, key, least, most)
+        if not is_whole(number):
+            raise InputError(f"{key}: must be a whole number, not {number:.12g}.")
+        return value if isinstance(value, int) else round(number)
+
+    def stage(self, name: str, key: str) -> str:
+        with located(key):
+            self.of_count(name)
+        return name
+
+    def some_stages(self, names: list[str], key: str) -> tuple[str, ...]:
+        require_distinct(names, key)
+        return tuple(self.stage(name, key) for name in names)
+
+    def _claim(self, name: str, section: str) -> None:
+        key = section if section == "stages" else f"{section}.{name}"
+        if name in RESERVED and (name, section) != ("fitness", "traits"):
+            raise InputError(f"{key}: {name!r} is a reserved name. Choose another.")
+        if name in self._owners:
+            raise InputError(
+                f"{key}: the name {name!r} is already used in {self._owners[name]}. "
+                "Rename or remove one of the two."
+            )
+        if section != "stages" and not NAME.fullmatch(name):
+            raise InputError(
+                f"{key}: an expression cannot spell {name!r}. "
+                "Use letters, digits and _, and start with a letter."
+            )
+        self._owners[name] = section
+
+
+def require_distinct(names: Iterable[str], key: str) -> None:
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"{key}: {name!r} is there twice. Give each once.")
+        seen.add(name)

@@ -1,0 +1,133 @@
+"""From a document to a scenario: every name found, and every fixed number checked."""
+
+import json
+
+from abm.errors import InputError
+from abm.scenario import matrices, schema
+from abm.scenario.distributions import constant
+from abm.scenario.expressions import Number, Reach, Variable, World
+from abm.scenario.model import Origin, Scenario, Settings
+from abm.scenario.names import Names, require_distinct
+from abm.scenario.resolve_environment import check_lengths, resolve_environment, resolve_recipe
+from abm.scenario.resolve_rules import RuleResolver
+from abm.scenario.rules import Founders, Trait
+
+MAX_UNTIL = 10_000_000
+MAX_REPLICATES = 100_000_000
+MAX_INDIVIDUALS = 1_000_000_000  # twice this still fits the kernel's 32-bit indices
+MAX_COUNT = 1e300
+
+
+def resolve(document: schema.Document, origin: Origin) -> Scenario:
+    stages, states = _stages(document), _states(document)
+    check_lengths(document.environment, states)
+    names = _names(document, stages)
+    entries = matrices.Entries()
+    if document.matrices:
+        entries = matrices.read_entries(document.matrices, names, states)
+    rules = RuleResolver(names, entries, len(states))
+    return Scenario(
+        name=document.name,
+        description=document.description,
+        species=document.species,
+        time=document.time,
+        unit=document.unit,
+        stages=stages,
+        founders=_founders(document, names),
+        fates=rules.fates(document),
+        births=rules.births(document),
+        arrivals=rules.arrivals(document),
+        actions=rules.actions(document),
+        traits=_traits(document, names),  # after the rules, which may read an undeclared fitness
+        environment=resolve_environment(document.environment, states, names),
+        settings=_settings(document.run, names),
+        origin=origin,
+        notes=tuple(entries.notes),
+        parameter_values=_parameter_values(document, names),
+        source=json.dumps(document.as_dict() | {"stages": stages}),
+    )
+
+
+def _stages(document: schema.Document) -> tuple[str, ...]:
+    stages = document.stages or (document.matrices and matrices.default_stages(document.matrices))
+    if not stages:
+        raise InputError(
+            "the key 'stages' is missing. List them above the first [table], as in "
+            'stages = ["juvenile", "adult"], or give [matrices].'
+        )
+    require_distinct(stages, "stages")
+    return tuple(stages)
+
+
+def _states(document: schema.Document) -> tuple[str, ...]:
+    states = document.environment.states
+    if not states and document.matrices:
+        states = matrices.default_states(document.matrices)
+    require_distinct(states or (), "environment.states")
+    return tuple(states or ())
+
+
+def _names(document: schema.Document, stages: tuple[str, ...]) -> Names:
+    names = Names(stages)
+    for trait in document.traits:
+        names.define(trait, "traits", Variable("trait", trait))
+    for draw in document.environment.draws:
+        names.define(draw, "environment.draws", Variable("draw", draw))
+    names.define_in_order(document.parameters, document.environment.values)
+    return names
+
+
+def _parameter_values(document: schema.Document, names: Names) -> tuple[tuple[str, float | str], ...]:
+    return tuple(
+        (name, meaning.number if isinstance(meaning := names.of_name(name), Number) else value)
+        for name, value in document.parameters.items()
+    )
+
+
+def _founders(document: schema.Document, names: Names) -> tuple[Founders, ...]:
+    founders = [
+        Founders(
+            names.stage(stage, "initial"),
+            names.number(group.count, f"initial.{stage}", 0, MAX_COUNT),
+            names.number(group.age, f"initial.{stage}.age", least=0),
+            names.number(group.stage_age, f"initial.{stage}.stage_age", least=0),
+        )
+        for stage, group in document.initial.items()
+    ]
+    return tuple(sorted(founders, key=lambda group: names.stages.index(group.stage)))
+
+
+def _traits(document: schema.Document, names: Names) -> tuple[Trait, ...]:
+    traits = [
+        Trait(
+            name,
+            resolve_recipe(table, f"traits.{name}", names, Reach.PARAMETERS).distribution(World()),
+            names.number(table.inherit, f"traits.{name}.inherit", 0, 1),
+        )
+        for name, table in document.traits.items()
+    ]
+    if names.reads_fitness and "fitness" not in document.traits:
+        traits.append(Trait("fitness", constant(1.0), inherit=0.0))
+    return tuple(traits)
+
+
+def _settings(run: schema.Run, names: Names) -> Settings:
+    def whole(key: str, least: int, most: float = float("inf")) -> int | None:
+        value = getattr(run, key)
+        return None if value is None else names.whole_number(value, f"run.{key}", least, most)
+
+    listed = {names.whole_number(time, "run.times", 0, MAX_UNTIL) for time in run.times or ()}
+    until = whole("until", 0, MAX_UNTIL)
+    if until is None:
+        until = max(listed, default=schema.DEFAULT_UNTIL)
+    times: tuple[int, ...] | range = range(0, until + 1, whole("every", 1) or 1)
+    if listed:
+        times = tuple(sorted(time for time in listed | {0} if time <= until))
+    return Settings(
+        until=until,
+        times=times,
+        replicates=names.whole_number(run.replicates, "run.replicates", 1, MAX_REPLICATES),
+        seed=whole("seed", 0),
+        engine=run.engine,
+        max_individuals=whole("max_individuals", 1, MAX_INDIVIDUALS),
+    )

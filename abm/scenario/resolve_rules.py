@@ -1,0 +1,202 @@
+"""From the rules and matrix entries of a document to the rules that engines run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from abm.errors import InputError
+from abm.scenario import checks, schema
+from abm.scenario.expressions import Expression, Reach, World
+from abm.scenario.matrices import Entries, Link, as_expression
+from abm.scenario.mistakes import rule_key
+from abm.scenario.names import Names, require_distinct
+from abm.scenario.rules import Action, Arrival, Birth, Fates, Litter, Rate
+
+AnyRule = TypeVar("AnyRule", bound=schema.Rule)
+_LITTER_KEYS = {"poisson": None, "binomial": "max", "negative-binomial": "size"}
+
+
+class RuleResolver:
+    def __init__(self, names: Names, entries: Entries, states: int) -> None:
+        self.names, self.entries = names, entries
+        self.worlds = [World(state=state) for state in range(max(states, 1))]
+
+    def fates(self, document: schema.Document) -> tuple[Fates, ...]:
+        names = self.names
+        moves: dict[str, list[tuple[str, Rate]]] = {stage: [] for stage in names.stages}
+        hazards: dict[str, list[Rate]] = {stage: [] for stage in names.stages}
+        unrefined = dict(self.entries.transitions)
+        for key, rule in _keyed("transitions", document.transitions):
+            entries = self._refine(rule, key, "probability", self.entries.transitions, unrefined)
+            for source, entry in entries.items():
+                rate = self._rate(rule.probability, f"{key}.probability", source, rule.to, entry)
+                moves[source].append((rule.to, self._fixed_within(rate, checks.PROBABILITY)))
+        for (source, to), entry in unrefined.items():
+            moves[source].append((to, self._rate(None, "matrices", source, to, entry)))
+        for key, death in _keyed("deaths", document.deaths):
+            rate = self._fixed_within(names.rate(death.hazard, f"{key}.hazard"), checks.HAZARD)
+            for source in names.some_stages(death.sources, f"{key}.from"):
+                hazards[source].append(rate)
+        return tuple(self._stage_fates(s, moves[s], hazards[s]) for s in names.stages)
+
+    def births(self, document: schema.Document) -> tuple[Birth, ...]:
+        unrefined = dict(self.entries.births)
+        births = [
+            self._birth(rule, key, self._refine(rule, key, "mean", self.entries.births, unrefined))
+            for key, rule in _keyed("births", document.births)
+        ]
+        for (source, to), entry in unrefined.items():
+            plain = schema.Birth.model_validate({"from": source, "to": to})
+            births.append(self._birth(plain, None, {source: entry}))
+        return tuple(births)
+
+    def arrivals(self, document: schema.Document) -> tuple[Arrival, ...]:
+        return tuple(
+            Arrival(
+                self.names.stage(rule.to, f"{key}.to"),
+                self._shared(rule.mean, f"{key}.mean", checks.FINITE),
+                self.names.number(rule.age, f"{key}.age", least=0),
+            )
+            for key, rule in _keyed("arrivals", document.arrivals)
+        )
+
+    def actions(self, document: schema.Document) -> tuple[Action, ...]:
+        actions = []
+        unnamed_coins = 0
+        for key, rule in _keyed("actions", document.actions):
+            # Counted among the coins alone, so that a new harvest leaves the catastrophes in place.
+            unnamed_coins += rule.chance is not None and rule.name is None
+            stream = f"action {rule.name}" if rule.name else f"coin {unnamed_coins}"
+            actions.append(self._action(rule, key, stream))
+        return tuple(actions)
+
+    def _stage_fates(self, stage: str, moves: list[tuple[str, Rate]], hazards: list[Rate]) -> Fates:
+        probabilities = tuple(rate for _, rate in moves)
+        fates = Fates(stage, tuple(to for to, _ in moves), probabilities, tuple(hazards))
+        fixed = [values for rate in probabilities if (values := self._fixed_values(rate))]
+        if fixed and (total := float(np.sum(fixed, axis=0).max())) > checks.PROBABILITY:
+            raise checks.bad_survival(fates, total, None)
+        return fates
+
+    def _birth(self, rule: schema.Birth, key: str | None, entries: Mapping[str, Any]) -> Birth:
+        means = []
+        for source, entry in entries.items():
+            if rule.requires_survival and entry is not None:
+                entry = self._for_each_survivor(entry, source, f"{key}.requires_survival")
+            mean = self._rate(rule.mean, f"{key}.mean" if key else "matrices", source, rule.to, entry)
+            means.append(self._fixed_within(mean, checks.FINITE))
+        weight = None
+        if rule.weight is not None:
+            weight = self._fixed_within(self.names.rate(rule.weight, f"{key}.weight"), checks.FINITE)
+        birth = Birth(
+            name=rule.name,
+            sources=tuple(entries),
+            to=rule.to,
+            means=tuple(means),
+            weight=weight,
+            litter=self._litter(rule.litter, f"{key}.litter"),
+            requires_survival=rule.requires_survival,
+            age=self.names.number(rule.age, f"{key}.age", least=0),
+        )
+        highest = max((value for mean in means for value in self._fixed_values(mean)), default=0)
+        if birth.litter.distribution == "binomial" and highest > birth.litter.size * checks.PROBABILITY:
+            raise checks.bad_litter(birth, highest, None)
+        return birth
+
+    def _for_each_survivor(self, entry: Any, source: str, key: str) -> Any:
+        survival = self.entries.survival[source]
+        if (entry[survival == 0] > 0).any():
+            raise InputError(
+                f"{key}: the matrix has births from {source!r} where nobody in it survives. "
+                "Remove requires_survival."
+            )
+        return entry / np.where(survival > 0, survival, 1)
+
+    def _litter(self, litter: schema.Litter, key: str) -> Litter:
+        wanted = _LITTER_KEYS[litter.distribution]
+        for name in ("max", "size"):
+            if (getattr(litter, name) is None) == (name == wanted):
+                verb = "needs" if name == wanted else "does not take"
+                raise InputError(f"{key}: a {litter.distribution} litter {verb} the key {name!r}.")
+        size = 0.0
+        if litter.max is not None:
+            size = self.names.whole_number(litter.max, f"{key}.max", 1, 1e15)
+        if litter.size is not None:
+            size = self.names.number(litter.size, f"{key}.size", 1e-12, 1e15)
+        return Litter(litter.distribution, size)
+
+    def _action(self, rule: schema.Action, key: str, stream: str) -> Action:
+        names = self.names
+        stages = names.some_stages(rule.stage, f"{key}.stage") if rule.stage else names.stages
+        if rule.add is not None:
+            if len(stages) > 1:
+                raise InputError(f"{key}.stage: name the one stage to which individuals are added.")
+            amount = self._shared(rule.add, f"{key}.add", checks.FINITE)
+        else:
+            assert rule.remove is not None
+            if rule.age != 0:
+                raise InputError(f"{key}.age: this goes with add. To remove by age, read it in remove.")
+            amount = self._fixed_within(names.rate(rule.remove, f"{key}.remove"), checks.PROBABILITY)
+        every, chance = rule.every, rule.chance
+        return Action(
+            stream=stream,
+            every=None if every is None else names.whole_number(every, f"{key}.every", 1),
+            at=tuple(names.whole_number(time, f"{key}.at", 0) for time in rule.at or ()),
+            chance=None if chance is None else self._shared(chance, f"{key}.chance", checks.PROBABILITY),
+            stages=stages,
+            adds=rule.add is not None,
+            amount=amount,
+            age=names.number(rule.age, f"{key}.age", least=0),
+        )
+
+    def _refine(
+        self,
+        rule: schema.Transition | schema.Birth,
+        key: str,
+        rate_key: str,
+        entries: Mapping[Link, Any],
+        unrefined: dict[Link, Any],
+    ) -> dict[str, Any]:
+        """The matrix entry that a rule takes over for each of its stages; None if it is all new."""
+        sources = self.names.some_stages(rule.sources, f"{key}.from")
+        links = [(source, self.names.stage(rule.to, f"{key}.to")) for source in sources]
+        if not any(link in entries for link in links):
+            if getattr(rule, rate_key) is None:
+                why = ", and the matrix has no such entry to take it from" if self.entries.survival else ""
+                raise InputError(f"{key}: the key {rate_key!r} is missing{why}. Add it.")
+            return dict.fromkeys(sources)
+        for source, to in links:
+            if (source, to) in entries and (source, to) not in unrefined:
+                raise InputError(
+                    f"{key}: an earlier rule already refines the entry {source} → {to}. Merge them."
+                )
+        return {link[0]: unrefined.pop(link, np.zeros(len(self.worlds))) for link in links}
+
+    def _rate(self, value: schema.Value | None, key: str, source: str, to: str, entry: Any) -> Rate:
+        meaning: Expression | None = None if entry is None else as_expression(entry)
+        place = f"{key} ({source} → {to})"
+        if value is None and meaning is not None:
+            return Rate(place, "entry", meaning)
+        assert value is not None
+        return self.names.rate(value, place, entry=meaning)
+
+    def _shared(self, value: schema.Value, key: str, highest: float) -> Rate:
+        return self._fixed_within(self.names.rate(value, key, Reach.POPULATION), highest)
+
+    def _fixed_values(self, rate: Rate) -> list[float]:
+        """The rate in each state, if nothing else can change it; otherwise empty."""
+        if any(read.kind != "state" for read in rate.expression.reads):
+            return []
+        return [rate.expression.value(world) for world in self.worlds]
+
+    def _fixed_within(self, rate: Rate, highest: float) -> Rate:
+        for value in self._fixed_values(rate):
+            checks.checked(rate, value, highest, None)
+        return rate
+
+
+def _keyed(section: str, rules: Sequence[AnyRule]) -> Iterator[tuple[str, AnyRule]]:
+    require_distinct((rule.name for rule in rules if rule.name), f"{section}: name")
+    for index, rule in enumerate(rules):
+        yield rule_key(section, index, rule.name), rule

@@ -1,0 +1,98 @@
+"""A life cycle's rules in the one form that engines see."""
+
+from dataclasses import dataclass
+
+from abm.scenario.distributions import Distribution
+from abm.scenario.expressions import Expression, Reach
+
+
+def is_whole(number: float) -> bool:
+    """Whether a number is whole but for rounding, as 0.1 * 30 is."""
+    return abs(number - round(number)) <= 1e-9
+
+
+@dataclass(frozen=True)
+class Rate:
+    key: str  # where the scenario has it
+    text: str  # as it was written
+    expression: Expression
+
+    @property
+    def is_personal(self) -> bool:
+        """Whether it can differ between individuals of one stage."""
+        return self.expression.reach == Reach.INDIVIDUAL
+
+
+@dataclass(frozen=True)
+class Trait:
+    name: str
+    distribution: Distribution
+    inherit: float
+
+
+@dataclass(frozen=True)
+class Founders:
+    stage: str
+    count: float
+    age: float
+    stage_age: float
+
+
+@dataclass(frozen=True)
+class Fates:
+    """What can become of an individual of one stage in a step."""
+
+    stage: str
+    destinations: tuple[str, ...]
+    probabilities: tuple[Rate, ...]  # one for each destination
+    hazards: tuple[Rate, ...]
+
+    @property
+    def rates(self) -> tuple[Rate, ...]:
+        return self.probabilities + self.hazards
+
+    @property
+    def is_personal(self) -> bool:
+        return any(rate.is_personal for rate in self.rates)
+
+
+@dataclass(frozen=True)
+class Litter:
+    distribution: str
+    size: float  # the binomial's `max`, or the negative binomial's `size`
+
+
+@dataclass(frozen=True, eq=False)
+class Birth:
+    """A `[[births]]` rule. An agent's methods may read its `name`, `sources` and `to`."""
+
+    name: str | None
+    sources: tuple[str, ...]
+    to: str
+    means: tuple[Rate, ...]  # one for each source, since their matrix entries differ
+    weight: Rate | None
+    litter: Litter
+    requires_survival: bool
+    age: float
+
+    def mean(self, stage: str) -> Rate:
+        return self.means[self.sources.index(stage)]
+
+
+@dataclass(frozen=True)
+class Arrival:
+    to: str
+    mean: Rate
+    age: float
+
+
+@dataclass(frozen=True)
+class Action:
+    stream: str  # names its coin's random numbers
+    every: int | None
+    at: tuple[int, ...]
+    chance: Rate | None
+    stages: tuple[str, ...]
+    adds: bool
+    amount: Rate  # the number added, or each individual's probability of removal
+    age: float

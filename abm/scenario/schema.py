@@ -1,0 +1,274 @@
+"""The keys of a scenario file, their types and their defaults."""
+
+import math
+import numbers
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from abm.errors import InputError, unknown
+from abm.scenario.mistakes import explain
+
+FORMAT = 1
+Engine = Literal["compiled", "mesa", "counts", "expected"]
+# About 250 MB for each worker, on either engine.
+DEFAULT_MAX_INDIVIDUALS = {"compiled": 3_000_000, "mesa": 250_000}
+
+
+def _number_or_expression(value: object) -> int | float | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"must be a number, or an expression in quotes, not {value!r}.")
+    if value != value or abs(value) > math.nextafter(math.inf, 0):
+        raise InputError(f"must be a finite number, not {'NaN' if value != value else 'infinite'}.")
+    return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
+def _printable(text: str) -> str:
+    if not text.strip():
+        raise InputError("a name cannot be empty.")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+        raise InputError(f"{text!r} holds a control character. Remove it.")
+    return text
+
+
+def _one_of(kind: str, choices: Any) -> BeforeValidator:
+    def check(value: object) -> object:
+        if value not in get_args(choices):
+            raise unknown(kind, value, get_args(choices))
+        return value
+
+    return BeforeValidator(check)
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | numbers.Real) else value
+
+
+Value = Annotated[int | float | str, BeforeValidator(_number_or_expression)]
+Label = Annotated[str, AfterValidator(_printable)]
+Labels = Annotated[list[Label], BeforeValidator(_as_list), Field(min_length=1)]
+Rows = list[list[Value]]
+# A path, a matrix as a list of rows, or such a matrix for each state.
+Matrix = str | Rows | dict[Label, Rows]
+Family = Literal["constant", "uniform", "gamma", "lognormal", "normal", "beta", "categorical"]
+LitterFamily = Literal["poisson", "binomial", "negative-binomial"]
+Species = Literal["earthworm", "polar-bear"]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @classmethod
+    def keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest_keys(cls, data: object) -> object:
+        for key in data if isinstance(data, Mapping) else ():
+            if key not in cls.keys():
+                raise unknown("key", key, cls.keys())
+        return data
+
+    def one_of(self, *keys: str, required: bool = True) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1 or (required and not given):
+            found = " and ".join(given) + " are given together" if given else "a key is missing"
+            raise InputError(f"{found}. Give one of: {', '.join(keys)}.")
+
+
+class Founders(Table):
+    count: Value
+    age: Value = 0
+    stage_age: Value = 0
+
+
+def _as_founders(value: object) -> object:
+    return value if isinstance(value, Mapping) else {"count": value}
+
+
+class Distribution(Table):
+    distribution: Annotated[Family, _one_of("distribution", Family)]
+    value: Value | None = None
+    low: Value | None = None
+    high: Value | None = None
+    mean: Value | None = None
+    cv: Value | None = None
+    sd: Value | None = None
+    a: Value | None = None
+    b: Value | None = None
+    values: list[Value] | None = None
+    probabilities: list[Value] | None = None
+
+
+class Trait(Distribution):
+    inherit: Value = 0
+
+
+class Rule(Table):
+    name: Label | None = None
+
+
+class Transition(Rule):
+    sources: Labels = Field(alias="from")
+    to: Label
+    probability: Value | None = None
+
+
+class Death(Rule):
+    sources: Labels = Field(alias="from")
+    hazard: Value
+
+
+class Litter(Table):
+    distribution: Annotated[LitterFamily, _one_of("distribution", LitterFamily)] = "poisson"
+    max: Value | None = None
+    size: Value | None = None
+
+
+class Birth(Rule):
+    sources: Labels = Field(alias="from")
+    to: Label
+    mean: Value | None = None
+    weight: Value | None = None
+    litter: Litter = Litter()
+    requires_survival: bool = Field(default=False, strict=True)
+    age: Value = 0
+
+
+class Arrival(Rule):
+    to: Label
+    mean: Value
+    age: Value = 0
+
+
+class Action(Rule):
+    every: Value | None = None
+    at: Annotated[list[Value], BeforeValidator(_as_list)] | None = None
+    chance: Value | None = None
+    stage: Labels | None = None
+    remove: Value | None = None
+    add: Value | None = None
+    age: Value = 0
+
+    @model_validator(mode="after")
+    def _has_a_time_and_an_effect(self) -> Self:
+        self.one_of("every", "at", "chance")
+        self.one_of("remove", "add")
+        return self
+
+
+class Entry(Table):
+    sources: Labels = Field(alias="from")
+    to: Labels
+
+
+class Matrices(Table):
+    file: str | None = None
+    values: Rows | dict[Label, Rows] | None = None
+    fecundity: list[Entry] | str | None = None
+    survival: Matrix | None = None
+    births: Matrix | None = None
+    clones: Matrix | None = None
+
+    @model_validator(mode="after")
+    def _tells_births_from_survival(self) -> Self:
+        self.one_of("file", "values", "survival")
+        if self.survival is not None:
+            self.one_of("survival", "fecundity")
+        elif self.births is not None or self.clones is not None:
+            raise InputError("births and clones go with survival. With one file, use fecundity.")
+        elif self.fecundity is None:
+            raise InputError(
+                "the key 'fecundity' is missing. Say which entries are births, as in "
+                'fecundity = [{ from = "adult", to = "egg" }] or fecundity = "first-row".'
+            )
+        return self
+
+
+class Environment(Table):
+    states: Labels | None = None
+    probabilities: list[Value] | None = None
+    markov: Rows | None = None
+    sequence: Labels | None = None
+    values: dict[Label, list[Value]] = {}
+    draws: dict[Label, Distribution] = {}
+
+    @model_validator(mode="after")
+    def _changes_in_one_way(self) -> Self:
+        self.one_of("probabilities", "markov", "sequence", required=False)
+        return self
+
+
+class Run(Table):
+    until: Value | None = None
+    every: Value | None = None
+    times: Annotated[list[Value], Field(min_length=1)] | None = None
+    replicates: Value = 100
+    seed: Value | None = None
+    engine: Annotated[Engine, _one_of("engine", Engine)] = "compiled"
+    max_individuals: Value | None = None
+
+    @model_validator(mode="after")
+    def _counts_in_one_way(self) -> Self:
+        self.one_of("every", "times", required=False)
+        return self
+
+
+DEFAULT_UNTIL = 50  # where neither `until` nor `times` is given
+
+
+class Document(Table):
+    format: int = Field(default=FORMAT, strict=True)
+    name: Label = "Scenario"
+    description: str = ""
+    species: Annotated[Species, _one_of("species", Species)] | None = None
+    time: Literal["discrete"] = "discrete"
+    unit: Label = "step"
+    stages: Labels | None = None
+    parameters: dict[Label, Value] = {}
+    initial: dict[Label, Annotated[Founders, BeforeValidator(_as_founders)]] = {}
+    traits: dict[Label, Trait] = {}
+    matrices: Matrices | None = None
+    transitions: list[Transition] = []
+    deaths: list[Death] = []
+    births: list[Birth] = []
+    arrivals: list[Arrival] = []
+    environment: Environment = Environment()
+    actions: list[Action] = []
+    run: Run = Run()
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.model_dump(by_alias=True, exclude_none=True)
+
+
+def check_format(version: object) -> None:
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"format: the file is in format {version}, and this abm reads format {FORMAT}. "
+            "Upgrade abm."
+        )
+    if version != FORMAT:
+        raise InputError(f"format: there is no format {version!r}. Write format = {FORMAT}.")
+
+
+def read_document(data: Mapping[str, Any]) -> Document:
+    check_format(data.get("format", FORMAT))
+    if data.get("time") == "continuous":
+        raise InputError('time: only "discrete" is available in this version of abm.')
+    try:
+        return Document.model_validate(data)
+    except ValidationError as error:
+        raise explain(error, data) from None
