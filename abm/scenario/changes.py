@@ -24,7 +24,7 @@ def apply_change(data: dict[str, Any], key: str, value: Any) -> None:
             _descend(data, "", key, value)
         elif key in data.get("parameters", ()):
             data["parameters"][key] = value
-        elif key in Document.keys():
+        elif key in Document.known_keys():
             _assign(data, "", key, value)
         else:
             raise _not_a_parameter(data, key)
@@ -34,7 +34,7 @@ def _not_a_parameter(data: dict[str, Any], name: str) -> InputError:
     document = read_document(data)
     homes = {
         "initial": document.stages or (),
-        "run": Run.keys(),
+        "run": Run.known_keys(),
         "traits": document.traits,
         "environment.values": document.environment.values,
         "environment.draws": document.environment.draws,

@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterable
 
 from abm.errors import InputError, listing
-from abm.scenario.distributions import SUM_TOLERANCE
-from abm.scenario.rules import Birth, Fates, Founders, Rate, is_whole
+from abm.scenario.distributions import SUM_TOLERANCE as SUM_TOLERANCE
+from abm.scenario.rules import Birth, Fates, Founders, Rate
 
 # The highest value allowed, for each kind of rate. None may be negative or NaN.
 PROBABILITY = 1 + SUM_TOLERANCE
@@ -17,6 +17,13 @@ HAZARD = math.inf  # 1 / fitness at a fitness of 0 is certain death
 
 # Fates such as 0.33, 0.56 and 0.11 may fall short of 1 by rounding; then nobody dies.
 CERTAIN = 1 - 1e-14
+WHOLE_TOLERANCE = 1e-9
+MAX_COUNT = 1e290  # leaves room to add counts up within floating point
+
+
+def is_whole(number: float) -> bool:
+    """Whether a number is whole but for rounding, as 0.1 * 30 is."""
+    return abs(number - round(number)) <= WHOLE_TOLERANCE
 
 
 def checked(rate: Rate, value: float, highest: float, time: float | None) -> float:
@@ -56,8 +63,9 @@ def bad_litter(birth: Birth, mean: float, time: float | None) -> InputError:
     )
 
 
-def bad_weights(weight: Rate, time: float) -> InputError:
-    return InputError(f"{weight.key}: the weights are too large to add up{_at(time)}. Scale them.")
+def bad_weights(birth: Birth, time: float) -> InputError:
+    key = (birth.weight or birth.means[0]).key
+    return InputError(f"{key}: the weights are too large to add up{_at(time)}. Scale them down.")
 
 
 def bad_addition(rate: Rate, value: float, time: float) -> InputError:

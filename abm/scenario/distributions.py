@@ -131,7 +131,9 @@ def _categorical(values: Sequence[float], probabilities: Sequence[float]) -> Dis
         )
     check_probabilities(probabilities)
     mean = sum(value * share for value, share in zip(values, probabilities, strict=True))
-    return Distribution("categorical", mean, values=tuple(values), probabilities=tuple(probabilities))
+    return Distribution(
+        "categorical", mean, values=tuple(values), probabilities=tuple(probabilities)
+    )
 
 
 def _has_spread(mean: float, cv: float) -> bool:

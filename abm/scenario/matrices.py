@@ -105,7 +105,9 @@ def read_entries(matrices: schema.Matrices, names: Names, states: tuple[str, ...
         for row, to in enumerate(names.stages):
             if shares[:, row].any():
                 entries.transitions[source, to] = shares[:, row]
-            if is_birth[row, column] and (matrices.fecundity != "first-row" or births[:, row, column].any()):
+            if is_birth[row, column] and (
+                matrices.fecundity != "first-row" or births[:, row, column].any()
+            ):
                 entries.births[source, to] = births[:, row, column]
     return entries
 

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from abm.errors import InputError, located, unknown
+from abm.scenario.checks import is_whole
 from abm.scenario.expressions import ByState, Expression, Number, Reach, Variable, World
 from abm.scenario.parser import FUNCTIONS, KEYWORDS, NAME, names_in, parse
-from abm.scenario.rules import Rate, is_whole
+from abm.scenario.rules import Rate
 from abm.scenario.schema import Value
 
 _BUILT_IN = ("t", "N", "age", "stage_age", "offspring")
@@ -41,7 +42,9 @@ class Names:
         self._claim(name, section)
         self._meanings[name] = meaning
 
-    def define_in_order(self, parameters: Mapping[str, Value], by_state: Mapping[str, list[Value]]) -> None:
+    def define_in_order(
+        self, parameters: Mapping[str, Value], by_state: Mapping[str, list[Value]]
+    ) -> None:
         """Define the parameters and the environment's values, each after those that it reads."""
         needs: dict[str, list[str]] = {}
         listed = {name: [value] for name, value in parameters.items()}
@@ -86,7 +89,11 @@ class Names:
         return Variable("count", stage)
 
     def rate(
-        self, value: Value, key: str, reach: Reach = Reach.INDIVIDUAL, entry: Expression | None = None
+        self,
+        value: Value,
+        key: str,
+        reach: Reach = Reach.INDIVIDUAL,
+        entry: Expression | None = None,
     ) -> Rate:
         self._entry = entry
         with located(key):
@@ -97,7 +104,9 @@ class Names:
                 raise InputError(f"{value!r} is NaN. Look for 0 / 0 or the log of a negative.")
         return Rate(key, str(value), expression)
 
-    def number(self, value: Value, key: str, least: float = -math.inf, most: float = math.inf) -> float:
+    def number(
+        self, value: Value, key: str, least: float = -math.inf, most: float = math.inf
+    ) -> float:
         number = self.rate(value, key, Reach.PARAMETERS).expression.value(World())
         if not math.isfinite(number):
             raise InputError(f"{key}: {value!r} is infinite. Look for a division by zero.")

@@ -177,7 +177,9 @@ class _Builder:
         if token.lastgroup == "name":
             return self.meanings.of_name(token.group())
         if token.lastgroup == "text":
-            raise InputError(f"text in quotes belongs inside count(), as in count({token.group()}).")
+            raise InputError(
+                f"text in quotes belongs inside count(), as in count({token.group()})."
+            )
         if not math.isfinite(number := float(token.group())):
             raise InputError(f"{token.group()} is too large a number.")
         return Number(number)

@@ -4,6 +4,7 @@ import json
 
 from abm.errors import InputError
 from abm.scenario import matrices, schema
+from abm.scenario.checks import MAX_COUNT
 from abm.scenario.distributions import constant
 from abm.scenario.expressions import Number, Reach, Variable, World
 from abm.scenario.model import Origin, Scenario, Settings
@@ -15,7 +16,6 @@ from abm.scenario.rules import Founders, Trait
 MAX_UNTIL = 10_000_000
 MAX_REPLICATES = 100_000_000
 MAX_INDIVIDUALS = 1_000_000_000  # twice this still fits the kernel's 32-bit indices
-MAX_COUNT = 1e300
 
 
 def resolve(document: schema.Document, origin: Origin) -> Scenario:
@@ -77,7 +77,9 @@ def _names(document: schema.Document, stages: tuple[str, ...]) -> Names:
     return names
 
 
-def _parameter_values(document: schema.Document, names: Names) -> tuple[tuple[str, float | str], ...]:
+def _parameter_values(
+    document: schema.Document, names: Names
+) -> tuple[tuple[str, float | str], ...]:
     return tuple(
         (name, meaning.number if isinstance(meaning := names.of_name(name), Number) else value)
         for name, value in document.parameters.items()

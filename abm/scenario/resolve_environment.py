@@ -11,7 +11,7 @@ from abm.scenario.names import Names
 def resolve_recipe(table: schema.Distribution, key: str, names: Names, reach: Reach) -> Recipe:
     family = table.distribution
     wanted = KEYS[family]
-    for name in schema.Distribution.keys()[1:]:
+    for name in schema.Distribution.known_keys()[1:]:
         if (getattr(table, name) is None) == (name in wanted):
             problem = "is missing" if name in wanted else "does not belong here"
             raise InputError(

@@ -84,11 +84,15 @@ class RuleResolver:
         for source, entry in entries.items():
             if rule.requires_survival and entry is not None:
                 entry = self._for_each_survivor(entry, source, f"{key}.requires_survival")
-            mean = self._rate(rule.mean, f"{key}.mean" if key else "matrices", source, rule.to, entry)
+            mean = self._rate(
+                rule.mean, f"{key}.mean" if key else "matrices", source, rule.to, entry
+            )
             means.append(self._fixed_within(mean, checks.FINITE))
         weight = None
         if rule.weight is not None:
-            weight = self._fixed_within(self.names.rate(rule.weight, f"{key}.weight"), checks.FINITE)
+            weight = self._fixed_within(
+                self.names.rate(rule.weight, f"{key}.weight"), checks.FINITE
+            )
         birth = Birth(
             name=rule.name,
             sources=tuple(entries),
@@ -100,7 +104,10 @@ class RuleResolver:
             age=self.names.number(rule.age, f"{key}.age", least=0),
         )
         highest = max((value for mean in means for value in self._fixed_values(mean)), default=0)
-        if birth.litter.distribution == "binomial" and highest > birth.litter.size * checks.PROBABILITY:
+        if (
+            birth.litter.distribution == "binomial"
+            and highest > birth.litter.size * checks.PROBABILITY
+        ):
             raise checks.bad_litter(birth, highest, None)
         return birth
 
@@ -136,14 +143,20 @@ class RuleResolver:
         else:
             assert rule.remove is not None
             if rule.age != 0:
-                raise InputError(f"{key}.age: this goes with add. To remove by age, read it in remove.")
-            amount = self._fixed_within(names.rate(rule.remove, f"{key}.remove"), checks.PROBABILITY)
+                raise InputError(
+                    f"{key}.age: this goes with add. To remove by age, read it in remove."
+                )
+            amount = self._fixed_within(
+                names.rate(rule.remove, f"{key}.remove"), checks.PROBABILITY
+            )
         every, chance = rule.every, rule.chance
         return Action(
             stream=stream,
             every=None if every is None else names.whole_number(every, f"{key}.every", 1),
             at=tuple(names.whole_number(time, f"{key}.at", 0) for time in rule.at or ()),
-            chance=None if chance is None else self._shared(chance, f"{key}.chance", checks.PROBABILITY),
+            chance=None
+            if chance is None
+            else self._shared(chance, f"{key}.chance", checks.PROBABILITY),
             stages=stages,
             adds=rule.add is not None,
             amount=amount,
@@ -163,7 +176,11 @@ class RuleResolver:
         links = [(source, self.names.stage(rule.to, f"{key}.to")) for source in sources]
         if not any(link in entries for link in links):
             if getattr(rule, rate_key) is None:
-                why = ", and the matrix has no such entry to take it from" if self.entries.survival else ""
+                why = (
+                    ", and the matrix has no such entry to take it from"
+                    if self.entries.survival
+                    else ""
+                )
                 raise InputError(f"{key}: the key {rate_key!r} is missing{why}. Add it.")
             return dict.fromkeys(sources)
         for source, to in links:

@@ -6,11 +6,6 @@ from abm.scenario.distributions import Distribution
 from abm.scenario.expressions import Expression, Reach
 
 
-def is_whole(number: float) -> bool:
-    """Whether a number is whole but for rounding, as 0.1 * 30 is."""
-    return abs(number - round(number)) <= 1e-9
-
-
 @dataclass(frozen=True)
 class Rate:
     key: str  # where the scenario has it

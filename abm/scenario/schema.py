@@ -71,15 +71,15 @@ class Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     @classmethod
-    def keys(cls) -> list[str]:
+    def known_keys(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]
 
     @model_validator(mode="before")
     @classmethod
     def _suggest_keys(cls, data: object) -> object:
         for key in data if isinstance(data, Mapping) else ():
-            if key not in cls.keys():
-                raise unknown("key", key, cls.keys())
+            if key not in cls.known_keys():
+                raise unknown("key", key, cls.known_keys())
         return data
 
     def one_of(self, *keys: str, required: bool = True) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.scenario.checks import PROBABILITY, checked
 from abm.scenario.distributions import thresholds
 from abm.scenario.environment import Environment, Recipe
 from abm.scenario.expressions import World
@@ -47,7 +48,9 @@ def draw_timeline(scenario: Scenario, seed: int, replicates: range, until: int) 
     return Timeline(tuple(name for name, _ in environment.draws), states, draws, coins)
 
 
-def _states(environment: Environment, seed: int, replicates: range, length: int) -> NDArray[np.int32]:
+def _states(
+    environment: Environment, seed: int, replicates: range, length: int
+) -> NDArray[np.int32]:
     states = np.zeros((len(replicates), length), np.int32)
     if environment.kind == "sequence":
         states[:] = np.resize(environment.sequence, length)
@@ -67,7 +70,11 @@ def _draws(
 ) -> NDArray[np.float64]:
     draws = np.empty_like(numbers)
     # Times and states that the recipe does not tell apart share one distribution.
-    spans = [slice(t, t + 1) for t in range(numbers.shape[1])] if "t" in recipe.reads else [slice(0, None)]
+    spans = (
+        [slice(t, t + 1) for t in range(numbers.shape[1])]
+        if "t" in recipe.reads
+        else [slice(0, None)]
+    )
     groups = states if "state" in recipe.reads else np.zeros_like(states)
     for span in spans:
         for state in np.unique(groups[:, span]).tolist():
@@ -85,3 +92,11 @@ def _toss(action: Action, seed: int, replicates: range, coins: NDArray[np.float6
         coins[:, action.every :: action.every] = 0
     else:
         coins[:, [time for time in action.at if time < length]] = 0
+
+
+def happens(action: Action, coin: float, world: World) -> bool:
+    if coin == NOT_DUE or action.chance is None:
+        return coin != NOT_DUE
+    return coin < checked(
+        action.chance, action.chance.expression.value(world), PROBABILITY, world.time
+    )

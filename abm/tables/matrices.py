@@ -48,7 +48,7 @@ def _without_titles(rows: Sequence[Row]) -> list[Row]:
     widest = max(filled[i] for i in numeric)
     is_wide = [count >= max(widest - 1, min(widest, 2)) for count in filled]
     first = next(i for i in numeric if is_wide[i] or filled[i] > widest / 2)
-    if first and (is_wide[first - 1] or widest <= 2 and len(numeric) == 1):
+    if first and (is_wide[first - 1] or (widest <= 2 and len(numeric) == 1)):
         first -= 1
     last = max(i for i in range(len(rows)) if i in numeric or is_wide[i])
     table = rows[first : last + 1]
@@ -67,11 +67,15 @@ def _find_layout(rows: Sequence[Row]) -> _Layout:
         labels = next((i for i in range(width) if any(is_number(r.cells[i]) for r in rows)), 0)
         if labels > 2:
             raise InputError("too many columns of text. Keep a state and a stage at most.")
-        return _Layout(None, rows, 0 if labels == 2 else None, labels - 1 if labels else None, labels)
+        return _Layout(
+            None, rows, 0 if labels == 2 else None, labels - 1 if labels else None, labels
+        )
     for labels in range(1, min(width, 4)):
         if _names_the_rows(top[labels:], below, labels - 1):
             has_states = labels > 1 and (len(below) > width - labels or bool(top[labels - 2]))
-            return _Layout(top[labels:], below, labels - 2 if has_states else None, labels - 1, labels)
+            return _Layout(
+                top[labels:], below, labels - 2 if has_states else None, labels - 1, labels
+            )
     return _layout_by_shape(top, below)
 
 
@@ -142,9 +146,7 @@ def _stage_names(layout: _Layout, rows: Sequence[Row]) -> tuple[str, ...] | None
 
 def _as_rows_spell_them(header: Sequence[str], labels: Sequence[str]) -> tuple[str, ...]:
     spellings = {_loosely(label): label for label in labels}
-    return tuple(
-        name if name in labels else spellings.get(_loosely(name), name) for name in header
-    )
+    return tuple(name if name in labels else spellings.get(_loosely(name), name) for name in header)
 
 
 def _matrix(

@@ -1,0 +1,163 @@
+"""One animal or plant, as a Mesa agent."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import mesa
+
+from abm.errors import InputError, located, unknown
+from abm.scenario import checks
+from abm.scenario.rules import Birth
+
+if TYPE_CHECKING:
+    from abm.agents.model import PopulationModel
+
+# NumPy refuses a much larger Poisson mean, and this one is already past any limit.
+MAX_POISSON_MEAN = 1e15
+
+
+class Individual(mesa.Agent):
+    """An individual that lives by its scenario's rules. Override a method to change one:
+
+        class Hardy(abm.Individual):
+            def survival(self):
+                return super().survival() ** 0.5
+
+    It has a `stage` (by name), an `age`, a `stage_age`, a dict of `traits`, a `fitness`, a number
+    of `offspring` so far, and the `unique_id` of its `parent` (None for founders and arrivals).
+
+    Everyone decides before anything changes, so the order of individuals cannot matter. Keep it so:
+    change state in the `on_` methods only.
+    """
+
+    model: PopulationModel
+
+    def __init__(
+        self,
+        model: PopulationModel,
+        stage: str,
+        *,
+        parent: Individual | None = None,
+        age: float = 0,
+        stage_age: float = 0,
+    ) -> None:
+        if stage not in model.world.counts:
+            raise unknown("stage", stage, model.life_cycle.stages)
+        super().__init__(model)
+        self.stage = stage
+        self.parent: int | None = None if parent is None else parent.unique_id
+        self.offspring = 0
+        self._born = model.world.time - age
+        self._entered = model.world.time - stage_age
+        self.traits: dict[str, float] = {}
+        for trait in model.life_cycle.traits:
+            if parent is not None and model.random.random() < trait.inherit:
+                self.traits[trait.name] = parent.traits[trait.name]
+            else:
+                self.traits[trait.name] = trait.distribution.sample(model.rng)
+
+    @property
+    def age(self) -> float:
+        return self.model.world.time - self._born
+
+    @property
+    def stage_age(self) -> float:
+        """The time since its stage last changed."""
+        return self.model.world.time - self._entered
+
+    @property
+    def fitness(self) -> float:
+        return self.traits.get("fitness", 1.0)
+
+    @fitness.setter
+    def fitness(self, value: float) -> None:
+        self.traits["fitness"] = value
+
+    # Rates: each returns numbers, and changes nothing.
+
+    def survival(self) -> float:
+        """The chance of living through this step."""
+        return self.model.rates.fates(self)[0]
+
+    def maturation(self) -> dict[str, float]:
+        """The chance of each stage after this step, given survival. They add up to 1."""
+        return self.model.rates.fates(self)[1].copy()
+
+    def fecundity(self, rule: Birth) -> float:
+        """The mean number of offspring under one of its stage's birth rules, before weighting."""
+        return self.model.rates.value(rule.mean(self.stage), checks.FINITE, self)
+
+    def breeding_weight(self, rule: Birth) -> float:
+        """Its claim on the rule's births, against the other parents'. It changes no total."""
+        return self.model.rates.value(rule.weight, checks.FINITE, self) if rule.weight else 1.0
+
+    # Acts: each returns what happens, and the scheduler applies them all together.
+
+    def survive(self) -> bool:
+        """Whether it lives through this step."""
+        chance = self._checked("survival", self.survival(), checks.PROBABILITY)
+        return self.model.random.random() < chance
+
+    def mature(self) -> str:
+        """The stage that it has next, having survived."""
+        chances = self.maturation()
+        u = self.model.random.random()
+        total, chosen = 0.0, None
+        for stage, chance in chances.items() if isinstance(chances, dict) else ():
+            if stage not in self.model.world.counts:
+                with located(f"{type(self).__name__}.maturation()"):
+                    raise unknown("stage", stage, self.model.life_cycle.stages)
+            if self._checked("maturation", chance, checks.PROBABILITY) > 0 and u >= total:
+                chosen = stage
+            total += chance
+        if chosen is None or abs(total - 1) > checks.SUM_TOLERANCE:
+            raise self._fault(
+                "maturation", chances, "a dict of stages and chances that add up to 1"
+            )
+        return chosen
+
+    def reproduce(self, rule: Birth, mean: float) -> int:
+        """The size of its litter. `mean` is its fecundity, after weighting."""
+        rng, litter = self.model.rng, rule.litter
+        if litter.distribution == "binomial":
+            if mean > litter.size * checks.PROBABILITY:
+                raise checks.bad_litter(rule, mean, self.model.world.time)
+            return int(rng.binomial(litter.size, min(mean / litter.size, 1)))
+        if litter.distribution == "negative-binomial":
+            mean *= rng.gamma(litter.size) / litter.size
+        return int(rng.poisson(min(mean, MAX_POISSON_MEAN)))
+
+    # News: each is called once the change is made. A subclass keeps its own state here.
+
+    def on_birth(self, parent: Individual | None) -> None:
+        """It has joined. `parent` is None for founders, arrivals and releases."""
+
+    def on_transition(self, previous: str) -> None:
+        """Its stage has changed from `previous`."""
+
+    def on_death(self) -> None:
+        """It has died or been removed, and is no longer among the model's agents."""
+
+    def _enter(self, stage: str) -> None:
+        if stage not in self.model.world.counts:
+            raise self._fault("mature", stage, "the name of a stage")
+        previous, self.stage, self._entered = self.stage, stage, self.model.world.time
+        self.on_transition(previous)
+
+    def _checked(self, method: str, value: float, highest: float) -> float:
+        try:
+            if 0 <= value <= highest:
+                return value
+        except TypeError:
+            pass
+        is_chance = highest == checks.PROBABILITY
+        raise self._fault(
+            method, value, "a chance from 0 to 1" if is_chance else "a number from 0 up"
+        )
+
+    def _fault(self, method: str, value: object, wanted: str) -> InputError:
+        return InputError(
+            f"{type(self).__name__}.{method}() gave {value!r} in stage {self.stage!r} at time "
+            f"{self.model.world.time:g}. It must return {wanted}."
+        )

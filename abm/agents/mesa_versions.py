@@ -1,0 +1,25 @@
+"""Where Mesa 3.3, which Python 3.11 gets, needs help that later versions do not."""
+
+import traceback
+
+import mesa
+
+IS_OLD_MESA = mesa.__version__.startswith("3.3.")
+_IDS = getattr(mesa.Agent, "_ids", {})
+
+
+def take_over_ids(model: mesa.Model) -> None:
+    """Mesa 3.3 numbers agents from a class-level dict, which would keep every model alive."""
+    _IDS.pop(model, None)
+
+
+def needs_spare_step() -> bool:
+    """Whether this model is being built by a `batch_run` that would drop its last row.
+
+    Mesa 3.3's returns rows 0 to `steps` − 1, so the model must take one idle step past its end.
+    No other caller should see that step, and the stack is the only way to tell.
+    """
+    return IS_OLD_MESA and any(
+        frame.f_globals.get("__name__") == "mesa.batchrunner"
+        for frame, _ in traceback.walk_stack(None)
+    )

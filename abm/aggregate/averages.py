@@ -1,0 +1,155 @@
+"""A scenario's rates without lasting differences: each averaged over the founders' traits."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from abm.aggregate.quadrature import Cohort, cohort_for
+from abm.errors import InputError
+from abm.scenario import checks
+from abm.scenario.expressions import World
+from abm.scenario.model import Scenario
+from abm.scenario.rules import Birth, Fates, Rate
+
+Average = TypeVar("Average")
+
+# A rate may leave its range in a trait's far tail, which the points reach and no individual does.
+_NEGLIGIBLE_SHARE = 1e-3
+_CACHE_SIZE = 10_000
+
+
+@dataclass(frozen=True)
+class StageRates:
+    moves: list[float]  # the chance of each of the stage's destinations
+    births: list[tuple[Birth, float]]  # the mean litter: for each survivor, if survival is required
+
+
+def require_no_history(scenario: Scenario) -> None:
+    for rate in scenario.vital_rates:
+        for name in ("age", "stage_age", "offspring"):
+            if any(read.kind == name for read in rate.expression.reads):
+                raise InputError(
+                    f"{rate.key}: {rate.text!r} reads {name}, which a count of each stage does not "
+                    "know. Use the compiled or mesa engine."
+                )
+
+
+class Averages:
+    def __init__(self, scenario: Scenario) -> None:
+        require_no_history(scenario)
+        self._traits = scenario.traits
+        self._stages = {}
+        for fates in scenario.fates:
+            births = [birth for birth in scenario.births if fates.stage in birth.sources]
+            rates = [*fates.rates, *(birth.mean(fates.stage) for birth in births)]
+            self._stages[fates.stage] = fates, births, rates
+        self._kinds: dict[str, set[str]] = {}
+        self._known: dict[tuple[str, int, float], Any] = {}
+
+    def of_stage(self, stage: str, world: World) -> StageRates:
+        fates, births, rates = self._stages[stage]
+        return self._remembered(
+            f"stage {stage}", rates, world, lambda: self._stage_rates(fates, births, world)
+        )
+
+    def of_rate(self, rate: Rate, highest: float, world: World) -> float:
+        def average() -> float:
+            cohort = self._cohort([rate], world)
+            mean = _mean(_values(rate, highest, world, cohort), cohort)
+            return checks.checked(rate, mean, highest, world.time)
+
+        return self._remembered(f"rate {rate.key}", [rate], world, average)
+
+    def _remembered(
+        self, key: str, rates: Sequence[Rate], world: World, work_out: Callable[[], Average]
+    ) -> Average:
+        if key not in self._kinds:
+            self._kinds[key] = {read.kind for rate in rates for read in rate.expression.reads}
+        kinds = self._kinds[key]
+        if not kinds <= {"trait", "state", "t"}:
+            return work_out()
+        moment = key, world.state if "state" in kinds else 0, world.time if "t" in kinds else 0
+        if moment not in self._known:
+            if len(self._known) > _CACHE_SIZE:
+                self._known.clear()
+            self._known[moment] = work_out()
+        return self._known[moment]
+
+    def _cohort(self, rates: Sequence[Rate], world: World) -> Cohort | None:
+        personal = [rate.expression for rate in rates if rate.is_personal]
+        return cohort_for(personal, self._traits, world) if personal else None
+
+    def _stage_rates(self, fates: Fates, births: list[Birth], world: World) -> StageRates:
+        cohort = self._cohort(fates.rates, world)
+        moves = [
+            checks.checked(rate, _mean(move, cohort), checks.PROBABILITY, world.time)
+            for rate, move in zip(fates.probabilities, _moves(fates, world, cohort), strict=True)
+        ]
+        return StageRates(moves, [(birth, self._litter(birth, fates, world)) for birth in births])
+
+    def _litter(self, birth: Birth, fates: Fates, world: World) -> float:
+        rate = birth.mean(fates.stage)
+        if birth.requires_survival:
+            # Survivors are no fair sample of the founders, if a trait bears on both rates.
+            cohort = self._cohort([rate, *fates.rates], world)
+            survival = sum(_moves(fates, world, cohort))
+            if (surviving := _mean(survival, cohort)) == 0:
+                return 0.0
+            litters = _values(rate, checks.FINITE, world, cohort, among=survival / surviving)
+            mean = _mean(np.where(survival > 0, litters, 0) * survival, cohort) / surviving
+        else:
+            cohort = self._cohort([rate], world)
+            mean = _mean(_values(rate, checks.FINITE, world, cohort), cohort)
+        checks.checked(rate, mean, checks.FINITE, world.time)
+        litter = birth.litter
+        if litter.distribution == "binomial" and mean > litter.size * checks.PROBABILITY:
+            raise checks.bad_litter(birth, mean, world.time)
+        return mean
+
+
+def _moves(fates: Fates, world: World, cohort: Cohort | None) -> list[Any]:
+    """Each destination's chance, after the hazards, at each of the cohort's points."""
+    chances = [_values(rate, checks.PROBABILITY, world, cohort) for rate in fates.probabilities]
+    total = sum(chances)
+    if (excess := _offender(total, checks.PROBABILITY, cohort, lowest=-math.inf)) is not None:
+        raise checks.bad_survival(fates, excess, world.time)
+    if not fates.hazards:
+        return chances
+    with np.errstate(all="ignore"):
+        power: Any = 1.0
+        for rate in fates.hazards:
+            power = power * _values(rate, checks.HAZARD, world, cohort)
+            if (wrong := _offender(power, checks.HAZARD, cohort)) is not None:
+                raise checks.bad_rate(rate, wrong, world.time)
+        survival = np.where(total > checks.CERTAIN, 1, np.float_power(total, np.maximum(power, 0)))
+        scale = np.where(total > 0, survival / total, 0)
+    return [chance * scale for chance in chances]
+
+
+def _values(
+    rate: Rate, highest: float, world: World, cohort: Cohort | None, among: Any = 1.0
+) -> Any:
+    values = rate.expression.values(world, cohort)
+    if (wrong := _offender(values, highest, cohort, among=among)) is not None:
+        raise checks.bad_rate(rate, wrong, world.time)
+    return values
+
+
+def _offender(
+    values: Any, highest: float, cohort: Cohort | None, lowest: float = 0, among: Any = 1.0
+) -> float | None:
+    """The likeliest value out of range, if more than a negligible share of the founders has one."""
+    if cohort is None or np.ndim(values) == 0:
+        return None if lowest <= values <= highest else float(values)
+    shares = np.where((values >= lowest) & (values <= highest), 0, cohort.weights * among)
+    return float(values[shares.argmax()]) if shares.sum() > _NEGLIGIBLE_SHARE else None
+
+
+def _mean(values: Any, cohort: Cohort | None) -> float:
+    if cohort is None or np.ndim(values) == 0:
+        return float(values)
+    defined = np.isfinite(values)
+    return float(np.average(values[defined], weights=cohort.weights[defined]))

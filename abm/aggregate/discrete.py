@@ -1,0 +1,29 @@
+"""A discrete step on stage counts. The `counts` and `expected` engines differ only in `draws`."""
+
+from abm.aggregate.averages import Averages
+from abm.aggregate.draws import Expectations
+from abm.scenario import checks
+from abm.scenario.expressions import World
+from abm.scenario.model import Scenario
+
+
+def step(
+    scenario: Scenario, rates: Averages, draws: Expectations, world: World
+) -> dict[str, float]:
+    after = dict.fromkeys(scenario.stages, 0.0)
+    for fates in scenario.fates:
+        if not (count := world.counts[fates.stage]):
+            continue
+        average = rates.of_stage(fates.stage, world)
+        survivors = draws.split(count, average.moves)
+        for stage, size in zip(fates.destinations, survivors, strict=True):
+            after[stage] += size
+        for birth, mean in average.births:
+            parents = sum(survivors) if birth.requires_survival else count
+            after[birth.to] += draws.litters(parents, mean, birth.litter)
+    for arrival in scenario.arrivals:
+        mean = arrival.mean.expression.value(world)
+        after[arrival.to] += draws.poisson(
+            checks.checked(arrival.mean, mean, checks.FINITE, world.time)
+        )
+    return after

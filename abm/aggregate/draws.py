@@ -1,0 +1,78 @@
+"""How many of a stage's individuals do each thing: by chance, or exactly as expected."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from abm.scenario.checks import CERTAIN
+from abm.scenario.rules import Litter
+
+# NumPy's samplers decide by differences of logs, which lose their last digits above this.
+EXACT_UP_TO = 1e12
+_POISSON_LIKE = 1e6  # of more than 1e12 trials, so few succeed that the count is Poisson
+
+
+class Expectations:
+    """The `expected` engine: every draw is its mean."""
+
+    is_exact = True
+
+    def binomial(self, count: float, chance: float) -> float:
+        return count * min(chance, 1)
+
+    def poisson(self, mean: float) -> float:
+        return mean
+
+    def split(self, count: float, chances: Sequence[float]) -> list[float]:
+        scale = count / max(sum(chances), 1)
+        return [scale * chance for chance in chances]
+
+    def litters(self, parents: float, mean: float, litter: Litter) -> float:
+        return parents * mean
+
+
+class RandomDraws(Expectations):
+    """The `counts` engine. Counts are whole numbers held as floats, so they cannot overflow."""
+
+    def __init__(self, seed: int) -> None:
+        self._rng = np.random.Generator(np.random.PCG64(seed))
+
+    def binomial(self, count: float, chance: float) -> float:
+        chance = min(chance, 1)
+        if chance == 0 or chance == 1:
+            return count * chance
+        if count <= EXACT_UP_TO:
+            return float(self._rng.binomial(int(count), chance))
+        self.is_exact = False
+        rare = count * min(chance, 1 - chance)
+        if rare < _POISSON_LIKE:
+            return self.poisson(rare) if chance < 0.5 else count - self.poisson(rare)
+        return min(self._normal(count * chance, count * chance * (1 - chance)), count)
+
+    def poisson(self, mean: float) -> float:
+        if mean <= EXACT_UP_TO:
+            return float(self._rng.poisson(mean))
+        self.is_exact = False
+        return self._normal(mean, mean)
+
+    def split(self, count: float, chances: Sequence[float]) -> list[float]:
+        """A multinomial draw, as one binomial for each fate among those who are left."""
+        total = sum(chances)
+        death = 0.0 if total > CERTAIN else 1 - total
+        sizes = []
+        for index, chance in enumerate(chances):
+            sizes.append(chance and self.binomial(count, chance / (sum(chances[index:]) + death)))
+            count -= sizes[-1]
+        return sizes
+
+    def litters(self, parents: float, mean: float, litter: Litter) -> float:
+        """The sum of the parents' litters, which stays in the litter's family."""
+        if litter.distribution == "binomial":
+            return self.binomial(parents * litter.size, mean / litter.size)
+        if litter.distribution == "negative-binomial":
+            return self.poisson(self._rng.gamma(parents * litter.size) / litter.size * mean)
+        return self.poisson(parents * mean)
+
+    def _normal(self, mean: float, variance: float) -> float:
+        return float(np.rint(mean + math.sqrt(variance) * self._rng.standard_normal()))

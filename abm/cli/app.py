@@ -1,0 +1,143 @@
+"""The `abm` command. Heavy libraries load only once a command needs them."""
+
+import io
+import json
+import logging
+import shlex
+import signal
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import abm
+from abm.cli import options
+from abm.errors import InputError, LimitError
+
+BAD_INPUT, AT_LIMIT = 2, 3
+
+app = typer.Typer(
+    help="Run a life cycle as individuals, and hold them against the aggregate models.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"abm {abm.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top_level(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command("list", epilog="Example: abm list")
+def list_(as_json: options.Json = False) -> None:
+    """Show the bundled scenarios."""
+    scenarios = abm.list_scenarios()
+    width = max(map(len, scenarios))
+    lines = [f"{name:{width}}  {description}" for name, description in scenarios.items()]
+    print(json.dumps(scenarios, indent=2) if as_json else "\n".join(lines))
+
+
+@app.command(epilog="Example: abm new bears.toml --from polar-bear")
+def new(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The scenario file to write.")],
+    from_: Annotated[
+        str, typer.Option("--from", metavar="NAME", help="The bundled scenario to copy.")
+    ] = "earthworm",
+) -> None:
+    """Start your own scenario from a copy of a bundled one."""
+    scenario, *data = abm.new(file, from_=from_)
+    print(f"Wrote {scenario}" + "".join(f", with {path} beside it" for path in data))
+    print(f"Edit it, then: abm run {shlex.quote(str(scenario))}")
+
+
+@app.command(epilog="Example: abm run polar-bear --set p=0.2 --out bears")
+def run(
+    scenario: options.ScenarioName,
+    engine: options.Engine = None,
+    replicates: options.Replicates = None,
+    until: options.Until = None,
+    seed: options.Seed = None,
+    changes: options.Changes = None,
+    workers: options.Workers = None,
+    max_individuals: options.MaxIndividuals = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    no_report: options.NoReport = False,
+    as_json: options.Json = False,
+) -> None:
+    """Simulate a scenario, summarize it and save the results."""
+    from abm.experiments.folder import check_folder
+
+    check_folder(out, overwrite)
+    stop = None
+    try:
+        result = abm.run(
+            scenario,
+            engine=engine,
+            replicates=options.parse_value(replicates),
+            until=options.parse_value(until),
+            seed=seed,
+            set=options.parse_changes(changes),
+            workers=workers,
+            max_individuals=options.parse_value(max_individuals),
+        )
+    except LimitError as error:
+        if error.result is None:
+            raise
+        result, stop = error.result, error
+    if not as_json:
+        print(result, flush=True)  # before saving, which can fail
+    folder = result.save(out, report=not no_report, overwrite=overwrite)
+    if as_json:
+        print(json.dumps(result.to_dict() | {"out": str(folder)}, indent=2, allow_nan=False))
+    else:
+        print(f"\nSaved counts.csv, summary.csv and run.json in {folder}")
+        if not no_report:
+            print(f"Report: {folder / 'report.html'}")
+    if stop:
+        raise stop
+
+
+def _tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+class _Teller(logging.Handler):
+    """Looks up standard error each time, since a progress bar stands in for it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _tell(record.getMessage())
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
+    logger = logging.getLogger("abm")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_Teller())
+    warnings.showwarning = lambda message, *_, **__: _tell(f"Warning: {message}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as after Ctrl-C
+    try:
+        app(prog_name="abm")
+    except InputError as error:
+        _tell(f"Error: {error}")
+        sys.exit(BAD_INPUT)
+    except LimitError as error:
+        _tell(f"Stopped: {error}")
+        sys.exit(AT_LIMIT)

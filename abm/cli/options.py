@@ -1,0 +1,69 @@
+"""The options that commands share."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from abm.errors import InputError
+
+_FROM_FILE = "the scenario's"
+
+ScenarioName = Annotated[
+    str, Argument(metavar="SCENARIO", help="A bundled name, a TOML file, or a saved run.json.")
+]
+Engine = Annotated[
+    str | None,
+    Option(metavar="NAME", help="compiled, mesa, counts or expected.", show_default="compiled"),
+]
+Replicates = Annotated[
+    str | None, Option(metavar="N", help="How many populations to run.", show_default=_FROM_FILE)
+]
+Until = Annotated[str | None, Option(metavar="TIME", help="When to stop.", show_default=_FROM_FILE)]
+Seed = Annotated[
+    int | None, Option(metavar="N", help="Fixes every draw.", show_default=f"{_FROM_FILE}, or new")
+]
+Changes = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a parameter, or any value by its dotted key. May be repeated.",
+    ),
+]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Never changes the result.", show_default="all cores")
+]
+MaxIndividuals = Annotated[
+    str | None,
+    Option(metavar="N", help="Stop, with status 3, before a population passes this size."),
+]
+Out = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Where to save.", show_default="a new folder in results/"),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in --out.")]
+NoReport = Annotated[bool, Option("--no-report", help="Write no report.html.")]
+Json = Annotated[bool, Option("--json", help="Print the summary as JSON.")]
+
+
+def parse_value(text: str | None) -> Any:
+    """A TOML value where the text is one. Anything else is an expression or a name."""
+    if text is None:
+        return None
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        return text.strip()
+    return value
+
+
+def parse_changes(pairs: list[str] | None) -> dict[str, Any]:
+    changes = {}
+    for pair in pairs or ():
+        key, _, text = pair.partition("=")
+        if not (key.strip() and text.strip()):
+            raise InputError(f"--set {pair}: write a key and a value, as in --set p=0.8.")
+        changes[key.strip()] = parse_value(text)
+    return changes

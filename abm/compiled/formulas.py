@@ -1,0 +1,124 @@
+"""A scenario's expressions as machine code: the only code that is generated.
+
+An expression is split into its *shape*, which is compiled, and its numbers, which are data.
+`r_a * fitness` and `0.3 * fitness` are both `multiply(numbers[0], traits[0])`. So a new parameter
+value compiles nothing, and nor does a matrix of any size. No name or text of the user's is in
+the generated code.
+"""
+
+from collections.abc import Sequence
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from abm.compiled.cache import compile_source
+from abm.compiled.jit import inlined
+from abm.scenario.expressions import ByState, Call, Expression, Number, Variable
+from abm.scenario.model import Scenario
+from abm.scenario.operations import OPERATIONS
+from abm.scenario.rules import Rate
+
+# The kernel's `world` array holds these three, then each stage's count, then the draws.
+TIME, STATE, TOTAL, COUNTS = range(4)
+
+FORMULA = np.dtype(
+    [("shape", "i4"), ("first_number", "i4"), ("highest", "f8"), ("is_personal", "?")], align=True
+)
+
+_POINTER = types.CPointer(types.float64)
+_SIGNATURE = types.float64(types.int32, _POINTER, _POINTER, _POINTER, *[types.float64] * 3)
+_HEADING = "def rate(shape, numbers, world, traits, age, stage_age, offspring):"
+_SCOPE = {
+    name: inlined(scalar) if isinstance(scalar, FunctionType) else scalar
+    for name, (scalar, _) in OPERATIONS.items()
+}
+
+
+class Formulas:
+    """Gathers the rates that a kernel needs, and numbers them."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.rates: list[Rate] = []
+        self._scenario = scenario
+        self._rows: list[tuple[str, int, float, bool]] = []
+        self._numbers: list[float] = []
+
+    def add(self, rate: Rate, highest: float) -> int:
+        first, lines = len(self._numbers), list[str]()
+        lines.append(f"return {self._write(rate.expression, first, lines)}")
+        self._rows.append(("\n        ".join(lines), first, highest, rate.is_personal))
+        self.rates.append(rate)
+        return len(self.rates) - 1
+
+    def compile(self) -> tuple[int, np.ndarray, np.ndarray]:
+        """The address of the compiled function, the table of formulas, and their numbers."""
+        shapes = sorted({row[0] for row in self._rows})
+        index = {shape: number for number, shape in enumerate(shapes)}
+        table = np.array([(index[shape], *rest) for shape, *rest in self._rows], FORMULA)
+        address = compile_source(_source(shapes), "rate", _SCOPE, _SIGNATURE)
+        return address, table, np.array(self._numbers, np.float64)
+
+    def _write(self, expression: Expression, first: int, lines: list[str]) -> str:
+        """Add the lines that work out an expression, and return what then holds its value."""
+        offset = len(self._numbers) - first
+        match expression:
+            case Number(number):
+                self._numbers.append(number)
+                return f"numbers[{offset}]"
+            case ByState(numbers):
+                self._numbers.extend(numbers)
+                return f"numbers[{offset} + int(world[{STATE}])]"
+            case Variable():
+                return self._variable(expression)
+        assert isinstance(expression, Call)
+        arguments = [self._write(argument, first, lines) for argument in expression.arguments]
+        lines.append(f"x{len(lines)} = {expression.operation}({', '.join(arguments)})")
+        return f"x{len(lines) - 1}"
+
+    def _variable(self, variable: Variable) -> str:
+        stages = self._scenario.stages
+        match variable.kind:
+            case "t":
+                return f"world[{TIME}]"
+            case "N":
+                return f"world[{TOTAL}]"
+            case "count":
+                return f"world[{COUNTS + stages.index(variable.name)}]"
+            case "draw":
+                draws = [name for name, _ in self._scenario.environment.draws]
+                return f"world[{COUNTS + len(stages) + draws.index(variable.name)}]"
+            case "trait":
+                traits = [trait.name for trait in self._scenario.traits]
+                return f"traits[{traits.index(variable.name)}]"
+        return variable.kind
+
+
+def _source(shapes: Sequence[str]) -> str:
+    cases = [f"    if shape == {number}:\n        {body}" for number, body in enumerate(shapes)]
+    return "\n".join([_HEADING, *cases, "    return 0.0", ""])
+
+
+def _call_compiled(context: Any, builder: Any, _: Any, values: Sequence[Any]) -> Any:
+    kinds = [context.get_value_type(kind) for kind in _SIGNATURE.args]
+    function = builder.inttoptr(values[0], ir.FunctionType(ir.DoubleType(), kinds).as_pointer())
+    arguments = [
+        builder.inttoptr(value, kind) if isinstance(kind, ir.PointerType) else value
+        for value, kind in zip(values[1:], kinds, strict=True)
+    ]
+    return builder.call(function, arguments)
+
+
+def _type_call(  # type: ignore[no-untyped-def]
+    _, address, shape, numbers, world, traits, age, stage_age, offspring
+):
+    kinds = [types.intp if kind == _POINTER else kind for kind in _SIGNATURE.args]
+    return types.float64(types.intp, *kinds), _call_compiled
+
+
+# A direct call to the generated function, with addresses for its arrays. The kernel is thereby
+# the same for every scenario, and only the expressions are compiled for a new one.
+call_rate: Any = intrinsic(_type_call)

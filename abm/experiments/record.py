@@ -1,0 +1,134 @@
+"""A finished run, and its tables and JSON."""
+
+import json
+import math
+import platform
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.experiments.folder import as_cell
+from abm.experiments.projection import Projection, project
+from abm.experiments.summary import (
+    BAND,
+    Summary,
+    approximation_message,
+    stop_message,
+    summarize,
+)
+from abm.scenario.censuses import Censuses
+from abm.scenario.model import Scenario
+from abm.scenario.schema import FORMAT
+from abm.version import __version__
+
+_EXACT_INTEGERS = 2**53
+
+
+def package_versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "mesa")}
+    return {"abm": __version__, "python": platform.python_version(), **libraries}
+
+
+@dataclass(frozen=True)
+class Record:
+    scenario: Scenario  # with the seed, the engine and all else that was asked for
+    censuses: Censuses
+    agent: str | None  # the name of the user's own class
+    workers: int | None
+
+    @property
+    def replicates(self) -> int:
+        return len(self.censuses.counts)
+
+    @cached_property
+    def summary(self) -> Summary:
+        return summarize(self.scenario, self.censuses)
+
+    @cached_property
+    def projection(self) -> Projection:
+        return project(self.scenario, self.workers)
+
+    @property
+    def remarks(self) -> dict[str, str]:
+        """What a reader must know of the run as a whole."""
+        remarks = {
+            "scenario": " ".join(self.scenario.notes),
+            "approximation": approximation_message(self.censuses),
+            "stopped": stop_message(self.scenario, self.censuses),
+        }
+        return {key: remark for key, remark in remarks.items() if remark}
+
+    def counts_table(self) -> pd.DataFrame:
+        scenario, counts = self.scenario, self.censuses.counts
+        replicate, census = np.nonzero(~np.isnan(counts[..., 0]))
+        rows: Any = counts[replicate, census]
+        if scenario.settings.engine != "expected" and rows.max(initial=0) <= _EXACT_INTEGERS:
+            rows = rows.astype(np.int64)
+        table = pd.DataFrame(rows, columns=list(scenario.stages), copy=False)
+        table.insert(0, "replicate", replicate)
+        table.insert(1, "time", np.array(scenario.settings.census_times)[census])
+        if states := scenario.environment.states:
+            table["environment"] = np.array(states, object)[self.censuses.states[replicate, census]]
+        return table
+
+    def summary_table(self) -> pd.DataFrame:
+        by_stage = zip(self.scenario.stages, self.summary.final_counts, strict=True)
+        figures = {f"final_counts.{stage}": figure for stage, figure in by_stage}
+        figures |= self.summary.overall()
+        return pd.DataFrame(
+            [(*figure.value, *figure.band, figure.note) for figure in figures.values()],
+            index=pd.Index(list(figures), name="quantity"),
+            columns=["estimate", "low", "high", *(f"q{100 * q:02.0f}" for q in BAND), "note"],
+        )
+
+    def outline(self) -> dict[str, Any]:
+        """The summary as strict JSON: what is undefined is null, with its reason under `notes`."""
+        scenario, summary = self.scenario, self.summary
+        notes = {name: figure.note for name, figure in summary.overall().items() if figure.note}
+        if by_stage := dict.fromkeys(each.note for each in summary.final_counts if each.note):
+            notes["final_counts"] = " ".join(by_stage)
+        return {
+            "name": scenario.name,
+            "engine": scenario.settings.engine,
+            "seed": scenario.settings.seed,
+            "replicates": self.replicates,
+            "until": scenario.settings.until,
+            "stopped_replicates": int(np.isfinite(self.censuses.stopped_at).sum()),
+            "stages": list(scenario.stages),
+            "final_counts": [_as_json(figure.value) for figure in summary.final_counts],
+            **{name: _as_json(figure.value) for name, figure in summary.overall().items()},
+            "notes": notes | self.remarks,
+        }
+
+    def write_counts(self, path: Path) -> None:
+        table = self.counts_table().rename(columns=as_cell)
+        if states := self.scenario.environment.states:
+            table["environment"] = table["environment"].map({s: as_cell(s) for s in states})
+        table.to_csv(path, index=False, lineterminator="\n")
+
+    def write_summary(self, path: Path) -> None:
+        self.summary_table().to_csv(path, lineterminator="\n")
+
+    def write_provenance(self, path: Path) -> None:
+        provenance = {
+            "format": FORMAT,
+            "seed": self.scenario.settings.seed,
+            "engine": self.scenario.settings.engine,
+            **({"agent": self.agent} if self.agent else {}),
+            "versions": package_versions(),
+            "machine": platform.machine(),
+            "notes": self.remarks,
+            "scenario": self.scenario.document,
+        }
+        text = json.dumps(provenance, indent=2, ensure_ascii=False, allow_nan=False)
+        path.write_text(text + "\n", encoding="utf-8")
+
+
+def _as_json(value: Any) -> dict[str, float | None] | None:
+    parts = {name: part if math.isfinite(part) else None for name, part in value._asdict().items()}
+    return parts if parts["estimate"] is not None else None

@@ -1,0 +1,91 @@
+"""Running all of a scenario's replicates on its engine."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from abm.errors import InputError
+from abm.experiments import workers as pool
+from abm.scenario.censuses import Censuses
+from abm.scenario.model import Scenario
+
+MAX_RECORDED = 200_000_000  # counts, at 8 bytes each
+_BATCH_CELLS = 1_000_000  # bounds the years, draws and censuses that one batch holds
+
+_log = logging.getLogger("abm")
+
+
+def run_replicates(scenario: Scenario, agent: Any = None, workers: int | None = None) -> Censuses:
+    settings = scenario.settings
+    total = settings.replicates
+    if settings.engine == "expected" and not scenario.meets_chance:
+        total = 1  # they would all be the same
+    if (recorded := total * len(settings.census_times) * len(scenario.stages)) > MAX_RECORDED:
+        raise InputError(
+            f"run: this would record {recorded:,} counts, above the limit of {MAX_RECORDED:,}. "
+            "Run fewer replicates, or take fewer censuses with run.every."
+        )
+    engine = make_engine(scenario, agent)
+    censuses = Censuses.blank(scenario, total)
+    width = len(scenario.stages) + len(scenario.actions) + len(scenario.environment.draws)
+    largest_batch = max(_BATCH_CELLS // ((settings.until + 1) * width), 1)
+    with _progress(total) as advance:
+        announced = False
+
+        def keep(batch: range, found: Censuses) -> None:
+            nonlocal announced
+            censuses.insert(batch.start, found)
+            advance(len(batch))
+            if not announced and total > 1 and not np.isnan(found.stopped_at).all():
+                announced = True
+                _log.info("A replicate has stopped at the limit. The others go on to theirs.")
+
+        queue = pool.Queue(total, largest_batch, keep)
+        count = min(workers or pool.available_cores(), total)
+        if settings.engine == "compiled":
+            pool.run_in_threads(engine, engine.cancel, queue, count)
+        else:
+            pool.run_in_processes(engine, queue, count, 0 if workers else pool.PATIENCE_SECONDS)
+    queue.raise_first_error()
+    return censuses
+
+
+def make_engine(scenario: Scenario, agent: Any = None) -> Any:
+    # Each is imported only when it is used: Mesa and Numba take about a second to load.
+    name, seed = scenario.settings.engine, scenario.settings.seed
+    assert seed is not None
+    if name == "compiled":
+        from abm.compiled.engine import CompiledEngine
+
+        return CompiledEngine(scenario, seed)
+    if name == "mesa":
+        from abm.agents.engine import MesaEngine
+
+        return MesaEngine(scenario, seed, agent)
+    from abm.aggregate.engine import AggregateEngine
+
+    return AggregateEngine(scenario, seed, by_chance=name == "counts")
+
+
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[int], None]]:
+    if not (sys.stderr and sys.stderr.isatty()):
+        yield lambda _: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("Replicates"),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    console = Console(stderr=True)
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda done: bar.advance(task, done)

@@ -1,0 +1,152 @@
+"""What the replicates add up to. Extinct ones stay in every figure."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.aggregate.draws import EXACT_UP_TO
+from abm.experiments import estimates
+from abm.experiments.estimates import Estimate
+from abm.scenario.censuses import Censuses
+from abm.scenario.checks import MAX_COUNT
+from abm.scenario.model import Scenario
+
+BAND = (0.05, 0.95)  # the quantiles of the replicates that are shown
+_FEW_EFFECTIVE = 30
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One row of the summary. `note` gives the reason for whatever is undefined in it."""
+
+    value: Estimate = field(default_factory=Estimate)
+    band: tuple[float, float] = (math.nan, math.nan)
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Summary:
+    final_counts: list[Figure]  # by stage
+    final_size: Figure
+    growth_of_mean: Figure
+    median_growth: Figure
+    extinction_probability: Figure
+
+    def overall(self) -> dict[str, Figure]:
+        return {name: figure for name, figure in vars(self).items() if name != "final_counts"}
+
+
+def band(sizes: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Quantiles over the first axis. Each is a size that some replicate had."""
+    return np.quantile(sizes, BAND, axis=0, method="inverted_cdf")
+
+
+def summarize(scenario: Scenario, censuses: Censuses) -> Summary:
+    if stopped := int(np.isfinite(censuses.stopped_at).sum()):
+        missing = Figure(
+            note=f"{stopped:,} of {len(censuses.counts):,} replicates stopped at the limit, and a "
+            "figure from the others alone would be biased."
+            if stopped < len(censuses.counts)
+            else "Every replicate stopped at the limit, so there are no final figures."
+        )
+        return Summary([missing] * len(scenario.stages), missing, missing, missing, missing)
+    settings = scenario.settings
+    is_exact = settings.engine == "expected" and not scenario.meets_chance
+    first, last = censuses.counts[:, 0].sum(axis=1), censuses.counts[:, -1].sum(axis=1)
+    extinction = Figure(estimates.proportion(int((last == 0).sum()), len(last)))
+    if settings.engine == "expected":
+        extinction = Figure(note="A projection has no chance births and deaths to die out by.")
+    return Summary(
+        [_size(counts, is_exact) for counts in censuses.counts[:, -1].T],
+        _size(last, is_exact),
+        _growth_of_mean(first, last, settings.until, is_exact),
+        _median_growth(first, last, settings.until, is_exact),
+        extinction,
+    )
+
+
+def _size(sizes: NDArray[np.float64], is_exact: bool) -> Figure:
+    value = estimates.mean_size(sizes)
+    if len(sizes) == 1:
+        return _alone(value.estimate, is_exact)
+    low, high = band(sizes)
+    effective = 1 / float(((sizes / sizes.sum()) ** 2).sum()) if sizes.any() else math.inf
+    caution = ""
+    if effective < min(_FEW_EFFECTIVE, len(sizes) / 2):
+        caution = "A few replicates make up most of the mean, so its interval may be too narrow."
+    return Figure(value, (float(low), float(high)), caution)
+
+
+def _alone(value: float, is_exact: bool) -> Figure:
+    if is_exact:
+        return Figure(Estimate(value, value, value), (value, value))
+    return Figure(Estimate(value), note="One replicate gives no interval.")
+
+
+def _growth_of_mean(
+    first: NDArray[np.float64], last: NDArray[np.float64], span: float, is_exact: bool
+) -> Figure:
+    if reason := _no_growth(first.any(), span):
+        return Figure(note=reason)
+    if not last.any():
+        return Figure(note="Every replicate died out, and the log of 0 is undefined.")
+    value = Estimate(*(part / span for part in estimates.log_ratio_of_means(last, first)))
+    return Figure(value) if len(last) > 1 else _alone(value.estimate, is_exact)
+
+
+def _median_growth(
+    first: NDArray[np.float64], last: NDArray[np.float64], span: float, is_exact: bool
+) -> Figure:
+    if reason := _no_growth(first.all(), span):
+        return Figure(note=reason)
+    with np.errstate(divide="ignore"):
+        value = estimates.median((np.log(last) - np.log(first)) / span)
+    if math.isinf(value.estimate):
+        return Figure(
+            note="Half or more of the replicates died out, and the log of 0 is undefined."
+        )
+    if len(last) == 1:
+        return _alone(value.estimate, is_exact)
+    if math.isinf(value.low):
+        reason = "So many replicates died out that the median's interval has no lower end."
+        return Figure(value._replace(low=math.nan), note=reason)
+    reason = "An interval for the median needs 6 replicates." if math.isnan(value.low) else ""
+    return Figure(value, note=reason)
+
+
+def _no_growth(has_founders: object, span: float) -> str:
+    if span == 0:
+        return "No time passed, so there is no growth rate."
+    return "" if has_founders else "The population was empty at time 0, so it has no growth rate."
+
+
+def stop_message(scenario: Scenario, censuses: Censuses) -> str | None:
+    stops = censuses.stopped_at[np.isfinite(censuses.stopped_at)]
+    if not len(stops):
+        return None
+    engine = scenario.settings.engine
+    if engine in ("counts", "expected"):
+        limit, fix = f"{MAX_COUNT:.0e}", "Lower --until, or add density dependence."
+    else:
+        limit = f"{scenario.settings.limit(engine):,}"
+        fix = (
+            "Use --engine counts, which holds any number; add density dependence "
+            "(a rate that falls as N grows); or raise --max-individuals."
+        )
+    return (
+        f"{len(stops):,} of {len(censuses.counts):,} replicates stopped before passing {limit} "
+        f"individuals, the first at time {stops.min():g}. The censuses so far are kept. {fix}"
+    )
+
+
+def approximation_message(censuses: Censuses) -> str | None:
+    times = censuses.inexact_from[np.isfinite(censuses.inexact_from)]
+    if not len(times):
+        return None
+    return (
+        f"From time {times.min():g} some counts pass {EXACT_UP_TO:.0e} and are no longer exact "
+        "integer draws: they come from a normal approximation (Poisson, for rare fates) with the "
+        "same mean and variance, held to 16 digits."
+    )

@@ -1,0 +1,123 @@
+"""A run in words and rounded numbers, the same on the terminal and in the report."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from rich.cells import cell_len
+
+from abm.experiments.record import Record
+from abm.experiments.summary import BAND, Figure
+
+UNDEFINED = "–"
+BAND_NAME = f"middle {BAND[1] - BAND[0]:.0%} of replicates"
+BAND_HEADING = f"{BAND[1] - BAND[0]:.0%} of replicates"
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    estimate: str
+    interval: str
+    band: str = ""
+    is_part: bool = False  # of the line above
+
+
+def size(value: float) -> str:
+    if value >= 1e9 or 0 < value < 1e-3:
+        return f"{value:.4g}"
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def growth(value: float) -> str:
+    return f"{value:+.4f}" if abs(value) >= 1e-3 or value == 0 else f"{value:+.2g}"
+
+
+def chance(value: float) -> str:
+    digits = 1
+    while 0 < value < 1 and round(100 * value, digits) in (0, 100):  # neither is ever rounded to
+        digits += 1
+    return f"{value:.{digits}%}" if 0 < value < 1 else f"{value:.0%}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def setting(record: Record) -> str:
+    settings = record.scenario.settings
+    kind = "projection" if settings.engine == "expected" else "replicate"
+    agent = f" with {record.agent} agents" if record.agent else ""
+    return (
+        f"{plural(record.replicates, kind)} to {record.scenario.unit} {settings.until:g}, "
+        f"{settings.engine} engine{agent}, seed {settings.seed}"
+    )
+
+
+def summary_lines(record: Record) -> list[Line]:
+    summary, unit = record.summary, record.scenario.unit
+    stages = zip(record.scenario.stages, summary.final_counts, strict=True)
+    return [
+        _line("Mean final size", summary.final_size, size),
+        *(_line(stage, figure, size, is_part=True) for stage, figure in stages),
+        _line(f"Log growth/{unit} of mean", summary.growth_of_mean, growth),
+        _line(f"Median log growth/{unit}", summary.median_growth, growth),
+        _line("Chance of extinction", summary.extinction_probability, chance),
+    ]
+
+
+def summary_notes(record: Record) -> list[str]:
+    return list(dict.fromkeys(f.note for f in record.summary.overall().values() if f.note))
+
+
+def headline(record: Record) -> str:
+    scenario, summary = record.scenario, record.summary
+    if "stopped" in record.remarks:
+        return "The population outgrew the limit of this run, so there is no final size."
+    start = record.censuses.counts[:, 0].sum(axis=1).mean()
+    sentence = (
+        f"The population goes from {size(start)} to {'a mean of ' * (record.replicates > 1)}"
+        f"{size(summary.final_size.value.estimate)} by {scenario.unit} {scenario.settings.until:g}"
+    )
+    if math.isnan(extinct := summary.extinction_probability.value.estimate):
+        return f"{sentence}."
+    gone = round(extinct * record.replicates)
+    return (
+        f"{sentence}, and is then extinct in {gone:,} of {plural(record.replicates, 'replicate')}."
+    )
+
+
+def _line(label: str, figure: Figure, style: Callable[[float], str], is_part: bool = False) -> Line:
+    def span(low: float, high: float) -> str:
+        if math.isnan(high):
+            return ""
+        return f"up to {style(high)}" if math.isnan(low) else f"{style(low)} to {style(high)}"
+
+    estimate, low, high = figure.value
+    shown = UNDEFINED if math.isnan(estimate) else style(estimate)
+    return Line(label, shown, span(low, high), span(*figure.band), is_part)
+
+
+def as_text(record: Record) -> str:
+    """The summary as a plain table."""
+    heading = f"{record.scenario.name}: {setting(record)}"
+    if "stopped" in record.remarks:
+        return "\n\n".join([heading, *summary_notes(record)])
+    rows: list[tuple[str, ...]] = [("", "estimate", "95% interval", BAND_HEADING)]
+    rows += [
+        ("  " * line.is_part + line.label, line.estimate, line.interval, line.band)
+        for line in summary_lines(record)
+    ]
+    if record.replicates == 1:
+        rows = [row[:2] for row in rows]
+    return "\n\n".join([heading, aligned(rows), *summary_notes(record)])
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Labels to the left, and numbers to the right, by their width on a terminal."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for label, *cells in rows:
+        padded = [" " * (w - cell_len(c)) + c for w, c in zip(widths[1:], cells, strict=True)]
+        lines.append("  ".join([label + " " * (widths[0] - cell_len(label)), *padded]).rstrip())
+    return "\n".join(lines)
