@@ -16,7 +16,7 @@ class InputError(ValueError):
 
 
 class LimitError(RuntimeError):
-    """A population was about to pass its limit. From `abm.run`, `result` has the censuses so far."""
+    """A population was about to pass its limit. `abm.run` puts the censuses so far in `result`."""
 
     def __init__(self, message: str, result: Result | None = None) -> None:
         super().__init__(message)

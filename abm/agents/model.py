@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import mesa
@@ -44,8 +43,8 @@ class PopulationModel(mesa.Model):
         rng: Any = None,
         replicate: int = 0,
     ) -> None:
-        self.seed = _seed_from(rng)
-        if not isinstance(replicate, Integral) or replicate < 0:
+        self.seed: int = _seed_from(rng)
+        if not isinstance(replicate, int | np.integer) or replicate < 0:
             raise InputError(f"replicate: must be a whole number from 0, not {replicate!r}.")
         self._replicates = range(replicate, replicate + 1)
         super().__init__(rng=seed_number(self.seed, "mesa", replicate))
@@ -157,7 +156,7 @@ def agent_class(agent: object, species: str | None) -> type[Individual]:
 def _seed_from(rng: Any) -> int:
     if rng is None:
         return new_seed()
-    if not isinstance(rng, Integral):
+    if not isinstance(rng, int | np.integer):
         return int(np.random.default_rng(rng).integers(2**53))
     if rng < 0:
         raise InputError(f"rng: must be 0 or more, not {rng}.")

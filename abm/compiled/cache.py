@@ -106,10 +106,11 @@ class _Announcer(event.Listener):
 @cache
 def _folder() -> Path | None:
     root = Path(os.environ.get("ABM_CACHE_DIR") or platformdirs.user_cache_dir("stage-abm"))
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), operations.__file__, checks.__file__]
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    sources += [Path(operations.__file__), Path(checks.__file__)]
     machine = (sys.version, numba.__version__, llvmlite.binding.get_host_cpu_name())
     folder = root.absolute() / _digest(
-        b"".join(Path(source).read_bytes() for source in sources) + repr(machine).encode()
+        b"".join(source.read_bytes() for source in sources) + repr(machine).encode()
     )
     try:
         folder.mkdir(parents=True, exist_ok=True)

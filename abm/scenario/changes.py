@@ -7,7 +7,7 @@ from abm.errors import InputError, listing, located, unknown
 from abm.scenario.schema import Document, Run, read_document
 
 # Setting one of a group of keys that exclude each other replaces the one that was there.
-_ALTERNATIVES = {
+_ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {
     "run": [("every", "times")],
     "environment": [("probabilities", "markov", "sequence")],
     "actions": [("every", "at", "chance"), ("remove", "add")],
@@ -20,6 +20,8 @@ _CLOSED = ("parameters", "environment.values")
 def apply_change(data: dict[str, Any], key: str, value: Any) -> None:
     """Change a document in place. A value of None removes the key."""
     with located(f"cannot set {key}"):
+        if key.startswith("initial."):
+            _list_stage(data, key.removeprefix("initial."))
         if "." in key:
             _descend(data, "", key, value)
         elif key in data.get("parameters", ()):
@@ -28,6 +30,13 @@ def apply_change(data: dict[str, Any], key: str, value: Any) -> None:
             _assign(data, "", key, value)
         else:
             raise _not_a_parameter(data, key)
+
+
+def _list_stage(data: dict[str, Any], key: str) -> None:
+    """A stage that was left out of `[initial]` can be addressed all the same."""
+    stages = read_document(data).stages or ()
+    if (stage := _first_step(key, stages)) in stages:
+        data.setdefault("initial", {}).setdefault(stage, {"count": 0})
 
 
 def _not_a_parameter(data: dict[str, Any], name: str) -> InputError:
@@ -57,7 +66,7 @@ def _descend(node: Any, path: str, rest: str, value: Any) -> None:
         if path in _CLOSED or (tail and path in ("", "traits", "environment.draws")):
             raise unknown("name" if path else "key", head, steps)
         if tail:
-            node[head] = {"count": 0} if path == "initial" else {}
+            node[head] = {}
     step = steps.get(head, head)
     if tail:
         _descend(node[step], f"{path}.{head}".lstrip("."), tail, value)

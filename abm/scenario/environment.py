@@ -56,7 +56,7 @@ class Environment:
         matrix = np.array([[chance.value(world) for chance in row] for row in self.chances])
         with located(_place(f"environment.{self.kind}", time, self.has_trend)):
             if self.kind == "probabilities":
-                check_probabilities(matrix[:, 0])
+                check_probabilities(matrix[:, 0].tolist())
                 return np.tile(matrix.T, (len(self.states), 1))
             self._check_markov(matrix)
         return matrix.T

@@ -77,7 +77,7 @@ def _parts(matrices: schema.Matrices) -> dict[str, Any]:
 
 def default_stages(matrices: schema.Matrices) -> list[str]:
     part = next(iter(_parts(matrices).values()))
-    rows = next(iter(part.values()), []) if isinstance(part, dict) else part
+    rows: schema.Rows = next(iter(part.values()), []) if isinstance(part, dict) else part
     return [f"stage{number}" for number in range(1, max(len(rows), 1) + 1)]
 
 
@@ -97,7 +97,7 @@ def read_entries(matrices: schema.Matrices, names: Names, states: tuple[str, ...
     else:
         survival = parts["survival"]
         births = np.zeros_like(survival) + parts.get("births", 0) + parts.get("clones", 0)
-        is_birth = births.any(axis=0)
+        is_birth = births.sum(axis=0) > 0
     entries = Entries()
     for column, source in enumerate(names.stages):
         shares = _rescaled(survival[:, :, column], source, states, entries.notes)

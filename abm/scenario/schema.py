@@ -1,10 +1,10 @@
 """The keys of a scenario file, their types and their defaults."""
 
-import math
 import numbers
+import sys
 import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, cast, get_args
 
 from pydantic import (
     AfterValidator,
@@ -30,7 +30,7 @@ def _number_or_expression(value: object) -> int | float | str:
         return value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"must be a number, or an expression in quotes, not {value!r}.")
-    if value != value or abs(value) > math.nextafter(math.inf, 0):
+    if not -sys.float_info.max <= cast(float, value) <= sys.float_info.max:
         raise InputError(f"must be a finite number, not {'NaN' if value != value else 'infinite'}.")
     return int(value) if isinstance(value, numbers.Integral) else float(value)
 

@@ -9,6 +9,7 @@ from abm.errors import InputError, listing, located, unknown
 from abm.tables.grid import Grid, Row, is_number, read_grid
 
 _AUTOMATIC_NAME = re.compile(r"[VX]?[0-9]+|\[[0-9]*,[0-9]*\]")  # what R and pandas fill in
+_MISSING = ("NA", "N/A", "#N/A", "NaN", "nan")
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def _find_layout(rows: Sequence[Row]) -> _Layout:
 
 
 def _is_header(top: Sequence[str], below: Sequence[Row]) -> bool:
-    if not below:
+    if not below or any(cell in _MISSING for cell in top):
         return False
     if not any(map(is_number, top)):
         return True

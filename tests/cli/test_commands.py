@@ -1,0 +1,123 @@
+import contextlib
+import json
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+import abm
+from tests.support.commands import command, finish, start
+
+on_unix = pytest.mark.skipif(sys.platform == "win32", reason="needs process groups and terminals")
+
+
+def test_list_new_run_and_run_again():
+    assert all(name in command("list")[0] for name in ("earthworm", "polar-bear"))
+    assert "polar-bear.csv" in command("new", "mine.toml", "--from", "polar-bear")[0]
+    out, _ = command("run", "mine.toml", "--replicates", 5, "--seed", 42)
+    for words in ("seed 42", "AdY", "growth", "extinction", str(Path("results/mine/report.html"))):
+        assert words in out
+    command("run", "results/mine/run.json", "--no-report")
+    assert (
+        Path("results/mine-2/counts.csv").read_text() == Path("results/mine/counts.csv").read_text()
+    )
+
+
+def test_json_is_alone_on_standard_output_and_is_the_apis():
+    options = ["--engine", "counts", "--until", 60, "--replicates", "1e1", "--json", "--no-report"]
+    out, err = command(
+        "run", "earthworm", *options, "--set", "r_a=2 * 3", "--set", "p_c=.5", "--out", "o"
+    )
+    assert err.startswith("Warning: From time")
+    with pytest.warns(UserWarning):
+        result = abm.run(
+            "earthworm", engine="counts", until=60, replicates=10, set={"r_a": 6, "p_c": 0.5}
+        )
+    assert json.loads(out) == result.to_dict() | {"out": "o"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "earthwrom"], "Did you mean 'earthworm'?"),
+        (["run", "earthworm", "--set", "p_a"], "write a key and a value"),
+        (["run", "earthworm", "--set", "p_a=nan"], "NaN"),
+        (["run", "earthworm", "--set", "p_a=t", "--engine", "counts"], "is 2 at time 2"),
+        (["run", "earthworm", "--out", "taken"], "--overwrite"),
+        (["run", "earthworm", "--out", "taken/run.json"], "cannot write to"),
+        (["new", "x.toml", "--from", "thisle"], "Did you mean 'thistle'?"),
+    ],
+)
+def test_bad_input_is_status_2_and_writes_nothing(arguments, message):
+    Path("taken").mkdir()
+    Path("taken/run.json").write_text("earlier")
+    out, err = command(*arguments, status=2)
+    assert out == "" and message in err
+    assert [path.name for path in Path().rglob("*")] == ["taken", "run.json"]
+
+
+def test_the_limit_is_status_3_and_keeps_the_censuses():
+    options = ["--max-individuals", 1000, "--replicates", 2, "--out", "o", "--json"]
+    out, err = command("run", "earthworm", *options, status=3)
+    assert "--engine counts" in err and "density dependence" in err
+    assert json.loads(out)["final_size"] is None
+    assert "\n1,2," in Path("o/counts.csv").read_text()
+
+
+def wait_until(condition):
+    for _ in range(2400):
+        if condition():
+            return
+        time.sleep(0.05)
+    pytest.fail("waited two minutes in vain")
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@on_unix
+@pytest.mark.parametrize(
+    ("engine", "number"),
+    [("compiled", "SIGINT"), ("mesa", "SIGINT"), ("mesa", "SIGTERM"), ("mesa", "SIGKILL")],
+)
+def test_an_interruption_leaves_no_file_and_no_worker(engine, number):
+    abm.run("polar-bear", replicates=1)  # so that the command has nothing to compile
+    options = ["--engine", engine, "--replicates", 200_000, "--workers", 2, "--out", "o"]
+    process = start("run", "polar-bear", *options, start_new_session=True)
+    watched = psutil.Process(process.pid)
+    if engine == "mesa":
+        wait_until(lambda: any(child.cpu_times().user > 3 for child in watched.children()))
+    else:
+        wait_until(lambda: watched.cpu_times().user > 3)
+    children = watched.children(recursive=True)
+    (os.killpg if number == "SIGINT" else os.kill)(process.pid, getattr(signal, number))
+    finish(process, status=-signal.SIGKILL if number == "SIGKILL" else 130)
+    wait_until(lambda: all(map(is_gone, children)))
+    assert not list(Path().iterdir())
+
+
+@on_unix
+def test_a_terminal_gets_a_progress_bar():
+    import pty
+
+    shown = b""
+    arguments = ["run", "thistle", "--engine", "counts", "--replicates", "50", "--no-report"]
+    reader, writer = pty.openpty()
+    process = psutil.Popen(
+        [sys.executable, "-m", "abm", *arguments], stderr=writer, env=os.environ | {"TERM": "xterm"}
+    )
+    os.close(writer)
+    with contextlib.suppress(OSError):  # how Linux says that the other end has closed
+        while more := os.read(reader, 4096):
+            shown += more
+    os.close(reader)
+    assert process.wait() == 0
+    assert b"50/50" in shown

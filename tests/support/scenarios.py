@@ -1,0 +1,42 @@
+"""Small scenarios, and a result's counts as an array."""
+
+from pathlib import Path
+
+import abm
+
+ROOT = Path(__file__).parents[2]
+INDIVIDUAL = ["compiled", "mesa"]
+RANDOM = [*INDIVIDUAL, "counts"]
+ENGINES = [*RANDOM, "expected"]
+
+
+def one_stage(start=100, survival=None, **more):
+    """A stage `a`, with more keys as given."""
+    stay = [] if survival is None else [{"from": "a", "to": "a", "probability": survival}]
+    return {"stages": ["a"], "initial": {"a": start}, "transitions": stay, **more}
+
+
+def births(mean, source="a", to="a", **more):
+    return [{"from": source, "to": to, "mean": mean, **more}]
+
+
+def fitness(distribution, **keys):
+    return {"fitness": {"distribution": distribution, **keys}}
+
+
+def counts(scenario, engine="compiled", *, replicates=1, seed=1, workers=1, **options):
+    """Replicate, census, stage."""
+    result = abm.run(
+        scenario, engine=engine, replicates=replicates, seed=seed, workers=workers, **options
+    )
+    return as_array(result)
+
+
+def as_array(result):
+    table, stages = result.counts, list(result.scenario.stages)
+    return table[stages].to_numpy(float).reshape(table["replicate"].nunique(), -1, len(stages))
+
+
+def totals(scenario, engine="compiled", **options):
+    """The first replicate's size at each census."""
+    return counts(scenario, engine, **options)[0].sum(axis=1).tolist()
