@@ -16,13 +16,17 @@ if TYPE_CHECKING:
     from abm.agents.individual import Individual
     from abm.agents.model import PopulationModel
     from abm.agents.species import Earthworm, PolarBear
+    from abm.api.analysis import Analysis
+    from abm.api.exact import exact_moments, master_equation
     from abm.api.result import Result
     from abm.api.running import run
     from abm.api.starting import list_scenarios, new
+    from abm.api.surveys import fit_turnover, survey
     from abm.scenario.loading import load
     from abm.scenario.model import Scenario
 
 __all__ = [
+    "Analysis",
     "Earthworm",
     "Individual",
     "InputError",
@@ -32,24 +36,33 @@ __all__ = [
     "Result",
     "Scenario",
     "__version__",
+    "exact_moments",
+    "fit_turnover",
     "list_scenarios",
     "load",
+    "master_equation",
     "new",
     "run",
+    "survey",
 ]
 
 # Imported on first use: Mesa and Numba take a second each, and most commands need one or neither.
 _HOMES = {
+    "Analysis": "abm.api.analysis",
     "Earthworm": "abm.agents.species",
     "Individual": "abm.agents.individual",
     "PolarBear": "abm.agents.species",
     "PopulationModel": "abm.agents.model",
     "Result": "abm.api.result",
     "Scenario": "abm.scenario.model",
+    "exact_moments": "abm.api.exact",
+    "fit_turnover": "abm.api.surveys",
     "list_scenarios": "abm.api.starting",
     "load": "abm.scenario.loading",
+    "master_equation": "abm.api.exact",
     "new": "abm.api.starting",
     "run": "abm.api.running",
+    "survey": "abm.api.surveys",
 }
 
 if not TYPE_CHECKING:

@@ -22,4 +22,4 @@ def stage_collector(life_cycle: Scenario) -> mesa.DataCollector:
 
 
 def _count(stage: str, model: PopulationModel) -> int:
-    return int(model.world.counts[stage])
+    return int(model._population.world.counts[stage])

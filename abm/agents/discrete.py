@@ -1,29 +1,28 @@
 """The scheduler for discrete time."""
 
-from __future__ import annotations
-
 import math
-from numbers import Integral
-from typing import TYPE_CHECKING
 
 from abm.agents.individual import MAX_POISSON_MEAN, Individual
+from abm.agents.population import Population
 from abm.scenario import checks
 from abm.scenario.rules import Arrival, Birth
-
-if TYPE_CHECKING:
-    from abm.agents.model import PopulationModel
 
 
 class DiscreteScheduler:
     """Has everyone decide on the population as it stands, then applies all the changes together."""
 
-    def __init__(self, model: PopulationModel) -> None:
-        self.model = model
+    def __init__(self, population: Population) -> None:
+        self._population = population
 
-    def step(self) -> None:
-        model, life_cycle = self.model, self.model.life_cycle
-        living = model.individuals()
-        fates = {agent: agent.mature() for agent in living if self._survives(agent)}
+    def advance(self, until: float) -> None:
+        while self._population.next_moment(math.floor(until)) <= until:
+            self._step()
+
+    def _step(self) -> None:
+        population, life_cycle = self._population, self._population.life_cycle
+        population.recount()  # the user may have added or removed agents since
+        living = population.individuals()
+        fates = {agent: agent.mature() for agent in living if agent._survives()}
         litters = [
             (rule, parent, size)
             for rule in life_cycle.births
@@ -33,35 +32,24 @@ class DiscreteScheduler:
         ]
         arrivals = [(rule, self._arriving(rule)) for rule in life_cycle.arrivals]
         joining = sum(size for *_, size in litters) + sum(size for _, size in arrivals)
-        model.check_limit(len(fates) + joining, model.world.time + 1)
+        population.check_limit(len(fates) + joining, population.world.time + 1)
 
-        model.move_clock(model.world.time + 1)
+        population.reach_next_moment()
         for rule, parent, size in litters:
-            model.add(size, rule.to, parent=parent, age=rule.age)
+            population.add(size, rule.to, parent, age=rule.age)
         for agent in living:
             if agent not in fates:
-                model.kill(agent)
+                population.kill(agent)
             elif fates[agent] != agent.stage:
                 agent._enter(fates[agent])
         for arrival, size in arrivals:
-            model.add(size, arrival.to, age=arrival.age)
-
-    def _survives(self, agent: Individual) -> bool:
-        outcome = agent.survive()
-        if outcome is None:
-            raise agent._fault("survive", outcome, "True or False")
-        return outcome
+            population.add(size, arrival.to, age=arrival.age)
+        population.act()
 
     def _litters(self, rule: Birth, candidates: list[Individual]) -> list[tuple[Individual, int]]:
         parents = [agent for agent in candidates if agent.stage in rule.sources]
-        litters = []
-        for parent, mean in zip(parents, self._weighted_means(rule, parents), strict=True):
-            size = parent.reproduce(rule, mean)
-            if (type(size) is not int and not isinstance(size, Integral)) or size < 0:
-                raise parent._fault("reproduce", size, "a whole number of offspring")
-            if size:
-                litters.append((parent, size))
-        return litters
+        means = zip(parents, self._weighted_means(rule, parents), strict=True)
+        return [(parent, size) for parent, mean in means if (size := parent._litter(rule, mean))]
 
     def _weighted_means(self, rule: Birth, parents: list[Individual]) -> list[float]:
         means = [
@@ -75,9 +63,9 @@ class DiscreteScheduler:
             return means
         total, claimed = sum(means), sum(claims)
         if math.isinf(claimed):
-            raise checks.bad_weights(rule, self.model.world.time)
+            raise checks.bad_sum(rule.weight or rule.means[0], self._population.world)
         return [claim / claimed * total for claim in claims] if claimed else claims
 
     def _arriving(self, rule: Arrival) -> int:
-        mean = self.model.rates.value(rule.mean, checks.FINITE)
-        return int(self.model.rng.poisson(min(mean, MAX_POISSON_MEAN)))
+        mean = self._population.rates.value(rule.mean, checks.FINITE)
+        return int(self._population.model.rng.poisson(min(mean, MAX_POISSON_MEAN)))

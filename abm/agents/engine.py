@@ -2,7 +2,7 @@
 
 from abm.agents.individual import Individual
 from abm.agents.model import PopulationModel, agent_class
-from abm.errors import LimitError
+from abm.agents.population import Stop
 from abm.scenario.censuses import Censuses
 from abm.scenario.checks import require_whole_founders
 from abm.scenario.model import Scenario
@@ -12,7 +12,7 @@ class MesaEngine:
     def __init__(self, scenario: Scenario, seed: int, agent: type[Individual] | None) -> None:
         require_whole_founders(scenario.founders)
         self.scenario, self.seed = scenario, seed
-        self.agent = agent_class(agent, scenario.species)
+        self.agent = agent_class(agent, scenario)
 
     def run(self, replicates: range) -> Censuses:
         censuses = Censuses.blank(self.scenario, len(replicates))
@@ -21,16 +21,20 @@ class MesaEngine:
         return censuses
 
     def _run_one(self, replicate: int, censuses: Censuses, row: int) -> None:
-        time = 0
+        until, taken = self.scenario.settings.until, []
         try:
             model = PopulationModel(
                 self.scenario, agent=self.agent, rng=self.seed, replicate=replicate
             )
-            for census, due in enumerate(self.scenario.settings.census_times):
-                while time < due:
-                    time += 1
-                    model.step()
-                censuses.counts[row, census] = list(model.counts.values())
-                censuses.states[row, census] = model.world.state
-        except LimitError:
-            censuses.stopped_at[row] = time
+            taken = model._population.censuses
+            for _ in range(int(until)):
+                model.step()
+            model._advance(until)
+        except Stop as stop:
+            censuses.stopped_at[row], censuses.out_of_events[row] = (
+                stop.time,
+                stop.key == "max_events",
+            )
+        for census, world in enumerate(taken):
+            censuses.counts[row, census] = list(world.counts.values())
+            censuses.states[row, census] = world.state

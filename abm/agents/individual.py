@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import mesa
+import numpy as np
 
 from abm.errors import InputError, located, unknown
 from abm.scenario import checks
-from abm.scenario.rules import Birth
+from abm.scenario.rules import Birth, Event
 
 if TYPE_CHECKING:
     from abm.agents.model import PopulationModel
@@ -42,14 +44,15 @@ class Individual(mesa.Agent):
         age: float = 0,
         stage_age: float = 0,
     ) -> None:
-        if stage not in model.world.counts:
+        self._population = population = model._population
+        if stage not in population.world.counts:
             raise unknown("stage", stage, model.life_cycle.stages)
         super().__init__(model)
         self.stage = stage
         self.parent: int | None = None if parent is None else parent.unique_id
         self.offspring = 0
-        self._born = model.world.time - age
-        self._entered = model.world.time - stage_age
+        self._born = population.world.time - age
+        self._entered = population.world.time - stage_age
         self.traits: dict[str, float] = {}
         for trait in model.life_cycle.traits:
             if parent is not None and model.random.random() < trait.inherit:
@@ -59,12 +62,14 @@ class Individual(mesa.Agent):
 
     @property
     def age(self) -> float:
-        return self.model.world.time - self._born
+        self._population.check_clock()
+        return self._population.world.time - self._born
 
     @property
     def stage_age(self) -> float:
         """The time since its stage last changed."""
-        return self.model.world.time - self._entered
+        self._population.check_clock()
+        return self._population.world.time - self._entered
 
     @property
     def fitness(self) -> float:
@@ -78,34 +83,45 @@ class Individual(mesa.Agent):
 
     def survival(self) -> float:
         """The chance of living through this step."""
-        return self.model.rates.fates(self)[0]
+        return self._population.rates.fates(self)[0]
 
     def maturation(self) -> dict[str, float]:
         """The chance of each stage after this step, given survival. They add up to 1."""
-        return self.model.rates.fates(self)[1].copy()
+        return self._population.rates.fates(self)[1].copy()
 
     def fecundity(self, rule: Birth) -> float:
         """The mean number of offspring under one of its stage's birth rules, before weighting."""
-        return self.model.rates.value(rule.mean(self.stage), checks.FINITE, self)
+        return self._population.rates.value(rule.mean(self.stage), checks.FINITE, self)
 
-    def breeding_weight(self, rule: Birth) -> float:
+    def rate(self, rule: Event) -> float:
+        """In continuous time, in place of the three above: the rate of this rule's event for it."""
+        return self._population.rates.value(rule.rate, checks.FINITE, self)
+
+    def breeding_weight(self, rule: Birth | Event) -> float:
         """Its claim on the rule's births, against the other parents'. It changes no total."""
-        return self.model.rates.value(rule.weight, checks.FINITE, self) if rule.weight else 1.0
+        return (
+            self._population.rates.value(rule.weight, checks.FINITE, self) if rule.weight else 1.0
+        )
 
-    # Acts: each returns what happens, and the scheduler applies them all together.
+    # Acts: each returns what happens, and the scheduler applies it. In continuous time, one is
+    # called when the scheduler has drawn that event for this individual.
 
     def survive(self) -> bool:
-        """Whether it lives through this step."""
+        """Whether it lives through this step, or escapes this death."""
+        if self._population.event:
+            return False
         chance = self._checked("survival", self.survival(), checks.PROBABILITY)
         return self.model.random.random() < chance
 
     def mature(self) -> str:
         """The stage that it has next, having survived."""
+        if (event := self._population.event) and event.to:
+            return event.to
         chances = self.maturation()
         u = self.model.random.random()
         total, chosen = 0.0, None
         for stage, chance in chances.items() if isinstance(chances, dict) else ():
-            if stage not in self.model.world.counts:
+            if stage not in self._population.world.counts:
                 with located(f"{type(self).__name__}.maturation()"):
                     raise unknown("stage", stage, self.model.life_cycle.stages)
             if self._checked("maturation", chance, checks.PROBABILITY) > 0 and u >= total:
@@ -117,12 +133,14 @@ class Individual(mesa.Agent):
             )
         return chosen
 
-    def reproduce(self, rule: Birth, mean: float) -> int:
-        """The size of its litter. `mean` is its fecundity, after weighting."""
+    def reproduce(self, rule: Birth | Event, mean: float) -> int:
+        """The size of its litter. `mean` is its fecundity after weighting, or its rate."""
+        if isinstance(rule, Event):
+            return 1
         rng, litter = self.model.rng, rule.litter
         if litter.distribution == "binomial":
             if mean > litter.size * checks.PROBABILITY:
-                raise checks.bad_litter(rule, mean, self.model.world.time)
+                raise checks.bad_litter(rule, mean, self._population.world)
             return int(rng.binomial(litter.size, min(mean / litter.size, 1)))
         if litter.distribution == "negative-binomial":
             mean *= rng.gamma(litter.size) / litter.size
@@ -139,10 +157,22 @@ class Individual(mesa.Agent):
     def on_death(self) -> None:
         """It has died or been removed, and is no longer among the model's agents."""
 
+    def _survives(self) -> bool:
+        outcome = self.survive()
+        if outcome is None:
+            raise self._fault("survive", outcome, "True or False")
+        return outcome
+
+    def _litter(self, rule: Birth | Event, mean: float) -> int:
+        size = self.reproduce(rule, mean)
+        if not isinstance(size, int | np.integer) or size < 0:
+            raise self._fault("reproduce", size, "a whole number of offspring")
+        return size
+
     def _enter(self, stage: str) -> None:
-        if stage not in self.model.world.counts:
+        if stage not in self._population.world.counts:
             raise self._fault("mature", stage, "the name of a stage")
-        previous, self.stage, self._entered = self.stage, stage, self.model.world.time
+        previous, self.stage, self._entered = self.stage, stage, self._population.world.time
         self.on_transition(previous)
 
     def _checked(self, method: str, value: float, highest: float) -> float:
@@ -159,5 +189,15 @@ class Individual(mesa.Agent):
     def _fault(self, method: str, value: object, wanted: str) -> InputError:
         return InputError(
             f"{type(self).__name__}.{method}() gave {value!r} in stage {self.stage!r} at time "
-            f"{self.model.world.time:g}. It must return {wanted}."
+            f"{self._population.world.time:g}. It must return {wanted}."
         )
+
+
+def overrides(classes: Iterable[type], *methods: str) -> bool:
+    """Whether any of these classes has its own version of any of these methods."""
+    return any(
+        getattr(each, name) is not getattr(Individual, name)
+        for each in classes
+        if issubclass(each, Individual)
+        for name in methods
+    )

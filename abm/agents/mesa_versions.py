@@ -13,6 +13,15 @@ def take_over_ids(model: mesa.Model) -> None:
     _IDS.pop(model, None)
 
 
+def set_time(model: mesa.Model, time: float) -> None:
+    """From Mesa 3.5 on, the clock is an observable, whose subscribers must hear of this."""
+    clock = vars(mesa.Model).get("time")
+    if clock is None:
+        model._time = time
+    else:
+        clock.__set__(model, time)
+
+
 def needs_spare_step() -> bool:
     """Whether this model is being built by a `batch_run` that would drop its last row.
 

@@ -1,25 +1,23 @@
 """A population of individuals, as a Mesa model."""
 
-from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import mesa
 import numpy as np
 
 from abm.agents import mesa_versions
-from abm.agents.actions import apply_action
 from abm.agents.collectors import stage_collector
 from abm.agents.discrete import DiscreteScheduler
-from abm.agents.individual import Individual
-from abm.agents.rates import Rates
+from abm.agents.gillespie import GillespieScheduler
+from abm.agents.individual import Individual, overrides
+from abm.agents.population import Population
 from abm.agents.species import SPECIES
-from abm.errors import InputError, LimitError
-from abm.scenario import checks
-from abm.scenario.expressions import World
+from abm.errors import InputError
 from abm.scenario.loading import Source, load
+from abm.scenario.model import Scenario
 from abm.scenario.streams import new_seed, seed_number
-from abm.scenario.timeline import draw_timeline, happens
+
+_RATE_METHODS = {"discrete": ("survival", "maturation", "fecundity"), "continuous": ("rate",)}
 
 
 class PopulationModel(mesa.Model):
@@ -46,44 +44,60 @@ class PopulationModel(mesa.Model):
         self.seed: int = _seed_from(rng)
         if not isinstance(replicate, int | np.integer) or replicate < 0:
             raise InputError(f"replicate: must be a whole number from 0, not {replicate!r}.")
-        self._replicates = range(replicate, replicate + 1)
-        super().__init__(rng=seed_number(self.seed, "mesa", replicate))
         self.life_cycle = life_cycle = load(life_cycle)
-        self._agent_class = agent_class(agent, life_cycle.species)
-        self._fates = {fates.stage: fates for fates in life_cycle.fates}
+        self._is_advancing = False
         self._last_id = 0
-        self._until = life_cycle.settings.until
+        self._population = Population(
+            self, life_cycle, agent_class(agent, life_cycle), self.seed, replicate
+        )
+        super().__init__(rng=seed_number(self.seed, "mesa", replicate))
+        self._time = 0.0
         self._spare_step = mesa_versions.needs_spare_step()
-        self._timeline = draw_timeline(life_cycle, self.seed, self._replicates, self._until)
-        self._scheduler = DiscreteScheduler(self)
+        scheduler = GillespieScheduler if life_cycle.is_continuous else DiscreteScheduler
+        self._scheduler = scheduler(self._population)
         self.datacollector = stage_collector(life_cycle)
-
-        checks.require_whole_founders(life_cycle.founders)
-        self.check_limit(sum(group.count for group in life_cycle.founders), 0)
-        self.world = World(counts=dict.fromkeys(life_cycle.stages, 0))
-        self.move_clock(0)
-        for group in life_cycle.founders:
-            self.add(round(group.count), group.stage, age=group.age, stage_age=group.stage_age)
-        self._finish_step()
+        self._population.found()
+        self._collect()
 
     def step(self) -> None:
-        if self._spare_step and self.world.time >= self._until:
+        if self._spare_step and self.time >= self.life_cycle.settings.until:
             self.running = False
             return
-        self._recount()  # the user may have added or removed agents since
-        self._scheduler.step()
-        self._finish_step()
+        if mesa_versions.IS_OLD_MESA:
+            self.time += 1  # later versions have done so by now
+        self._advance(self.time)
+        self._collect()
+
+    @property
+    def time(self) -> float:
+        """Mesa's clock. While agents act, it is the time of their step or event."""
+        if self._is_advancing:
+            self._population.check_clock()
+            return self._population.world.time
+        return self._time
+
+    @time.setter
+    def time(self, time: float) -> None:
+        # So whatever Mesa runs at a time, such as a scheduled event, finds the population there.
+        if self.life_cycle.is_continuous:
+            self._advance(time)
+        mesa_versions.set_time(self, float(time))
 
     @property
     def counts(self) -> dict[str, int]:
-        """The number in each stage, as the rates see it: at the start of the step."""
-        return {stage: int(count) for stage, count in self.world.counts.items()}
+        """The number in each stage, as the rates see it."""
+        return {stage: int(count) for stage, count in self._population.world.counts.items()}
+
+    @property
+    def censuses(self) -> dict[float, dict[str, float]]:
+        """The counts at the scenario's census times so far, which may fall between steps."""
+        return {world.time: dict(world.counts) for world in self._population.censuses}
 
     @property
     def environment(self) -> str | None:
         """The name of the state in force, where there are states."""
         states = self.life_cycle.environment.states
-        return states[self.world.state] if states else None
+        return states[self._population.world.state] if states else None
 
     def register_agent(self, agent: mesa.Agent) -> None:
         if mesa_versions.IS_OLD_MESA:
@@ -91,66 +105,34 @@ class PopulationModel(mesa.Model):
             self._last_id = agent.unique_id = self._last_id + 1
         super().register_agent(agent)
 
-    # The rest serves the schedulers, and is not public.
+    def _advance(self, until: float) -> None:
+        if until > self._population.world.time:
+            self._is_advancing = True
+            try:
+                self._scheduler.advance(until)
+            finally:
+                self._is_advancing = False
 
-    def individuals(self) -> list[Individual]:
-        return [agent for agent in self.agents if isinstance(agent, Individual)]
-
-    def add(self, count: int, stage: str, parent: Individual | None = None, **ages: float) -> None:
-        for _ in range(count):
-            newcomer = self._agent_class(self, stage, parent=parent, **ages)
-            if parent is not None:
-                parent.offspring += 1
-            newcomer.on_birth(parent)
-
-    def kill(self, agent: Individual) -> None:
-        agent.remove()
-        agent.on_death()
-
-    def check_limit(self, size: float, time: float) -> None:
-        limit = self.life_cycle.settings.limit("mesa")
-        if size > limit:
-            raise LimitError(
-                f"The population would pass {limit:,} individuals at time {time:g}. Use the "
-                "counts engine, add density dependence, or raise run.max_individuals."
-            )
-
-    def move_clock(self, time: float) -> None:
-        if time >= self._timeline.states.shape[1]:  # stepped by hand past the scenario's end
-            self._timeline = draw_timeline(
-                self.life_cycle, self.seed, self._replicates, 2 * int(time)
-            )
-        if mesa_versions.IS_OLD_MESA:
-            self.time = float(time)  # later versions keep it themselves
-        self._see(self._timeline.world(0, int(time), self.world.counts))
-
-    def _see(self, world: World) -> None:
-        self.world = world
-        self.rates = Rates(self._fates, world)
-
-    def _recount(self) -> None:
-        found = Counter([agent.stage for agent in self.individuals()])
-        counts = {stage: found[stage] for stage in self.life_cycle.stages}
-        self._see(replace(self.world, counts=counts, total=found.total()))
-
-    def _finish_step(self) -> None:
-        self._recount()
-        coins = self._timeline.coins[0, int(self.world.time)]
-        for action, coin in zip(self.life_cycle.actions, coins, strict=True):
-            if happens(action, coin, self.world):
-                apply_action(self, action)
-                self._recount()
+    def _collect(self) -> None:
         self.datacollector.collect(self)
-        if self.world.time >= self._until and not self._spare_step:
+        if self.time >= self.life_cycle.settings.until and not self._spare_step:
             self.running = False
 
 
-def agent_class(agent: object, species: str | None) -> type[Individual]:
+def agent_class(agent: object, life_cycle: Scenario) -> type[Individual]:
+    if agent is not None and not (isinstance(agent, type) and issubclass(agent, Individual)):
+        raise InputError(f"agent: must be a subclass of abm.Individual, not {agent!r}.")
+    life_cycle.origin.check_agent(agent.__name__ if agent else None)
     if agent is None:
-        return SPECIES[species]
-    if isinstance(agent, type) and issubclass(agent, Individual):
-        return agent
-    raise InputError(f"agent: must be a subclass of abm.Individual, not {agent!r}.")
+        return SPECIES[life_cycle.species]
+    read = _RATE_METHODS[life_cycle.time]
+    for name in (name for names in _RATE_METHODS.values() for name in names):
+        if overrides([agent], name) and not overrides([agent], *read):
+            raise InputError(
+                f"{agent.__name__}.{name}() is never read in {life_cycle.time} time, so it would "
+                f"change nothing. Override {' or '.join(f'{each}()' for each in read)}."
+            )
+    return agent
 
 
 def _seed_from(rng: Any) -> int:

@@ -24,7 +24,7 @@ class Rates:
         value = self._shared_values.get(id(rate))
         if value is None:
             value = rate.expression.value(self._world, who)
-            checks.checked(rate, value, highest, self._world.time)
+            checks.checked(rate, value, highest, self._world)
             if not rate.is_personal:
                 self._shared_values[id(rate)] = value
         return value
@@ -44,11 +44,11 @@ class Rates:
             chances[stage] += self.value(rate, checks.PROBABILITY, who)
         total = sum(chances.values())
         if total > checks.PROBABILITY:
-            raise checks.bad_survival(fates, total, self._world.time)
+            raise checks.bad_survival(fates, total, self._world)
         power = 1.0
         for rate in fates.hazards:
             power *= self.value(rate, checks.HAZARD, who)
-            checks.checked(rate, power, checks.HAZARD, self._world.time)
+            checks.checked(rate, power, checks.HAZARD, self._world)
         if total == 0:
             return 0.0, {who.stage: 1.0}  # where it stays if a subclass lets it live after all
         survival = 1.0 if total > checks.CERTAIN else total**power

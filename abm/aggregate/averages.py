@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from abm.aggregate.quadrature import Cohort, cohort_for
+from abm.aggregate.quadrature import Cohort, cohort_for, has_fixed_points
 from abm.errors import InputError
 from abm.scenario import checks
-from abm.scenario.expressions import World
+from abm.scenario.expressions import Call, Number, World, kinds_read
+from abm.scenario.factors import factorize
 from abm.scenario.model import Scenario
-from abm.scenario.rules import Birth, Fates, Rate
+from abm.scenario.rules import Birth, Event, Fates, Rate
 
 Average = TypeVar("Average")
 
-# A rate may leave its range in a trait's far tail, which the points reach and no individual does.
-_NEGLIGIBLE_SHARE = 1e-3
 _CACHE_SIZE = 10_000
 
 
@@ -28,9 +27,10 @@ class StageRates:
 
 
 def require_no_history(scenario: Scenario) -> None:
-    for rate in scenario.vital_rates:
+    bounds = [event.max_rate for event in scenario.events if event.max_rate]
+    for rate in [*scenario.vital_rates, *bounds]:
         for name in ("age", "stage_age", "offspring"):
-            if any(read.kind == name for read in rate.expression.reads):
+            if name in kinds_read(rate.expression):
                 raise InputError(
                     f"{rate.key}: {rate.text!r} reads {name}, which a count of each stage does not "
                     "know. Use the compiled or mesa engine."
@@ -46,6 +46,7 @@ class Averages:
             births = [birth for birth in scenario.births if fates.stage in birth.sources]
             rates = [*fates.rates, *(birth.mean(fates.stage) for birth in births)]
             self._stages[fates.stage] = fates, births, rates
+        self._cohorts: dict[tuple[int, ...], tuple[object, Cohort | None]] = {}
         self._kinds: dict[str, set[str]] = {}
         self._known: dict[tuple[str, int, float], Any] = {}
 
@@ -59,9 +60,28 @@ class Averages:
         def average() -> float:
             cohort = self._cohort([rate], world)
             mean = _mean(_values(rate, highest, world, cohort), cohort)
-            return checks.checked(rate, mean, highest, world.time)
+            return checks.checked(rate, mean, highest, world)
 
         return self._remembered(f"rate {rate.key}", [rate], world, average)
+
+    def unchecked(self, rate: Rate, world: World) -> float:
+        """For a solver's trial points, at which a rate may be out of range."""
+        cohort = self._cohort([rate], world)
+        return _mean(rate.expression.values(world, cohort), cohort)
+
+    def simplified(self, rate: Rate) -> Rate:
+        """The rate with its own factor averaged once and for all, where that can be done."""
+        factors = factorize(rate.expression)
+        if not rate.is_personal or not factors or kinds_read(factors.own) != {"trait"}:
+            return rate
+        own = replace(rate, expression=factors.own)
+        cohort = self._cohort([own], World())
+        values = own.expression.values(World(), cohort)
+        if _offender(values, checks.FINITE, cohort) is not None:
+            return rate
+        return replace(
+            rate, expression=Call("multiply", (Number(_mean(values, cohort)), factors.shared))
+        )
 
     def _remembered(
         self, key: str, rates: Sequence[Rate], world: World, work_out: Callable[[], Average]
@@ -80,12 +100,25 @@ class Averages:
 
     def _cohort(self, rates: Sequence[Rate], world: World) -> Cohort | None:
         personal = [rate.expression for rate in rates if rate.is_personal]
-        return cohort_for(personal, self._traits, world) if personal else None
+        if not personal:
+            return None
+        key = tuple(map(id, personal))
+        if key not in self._cohorts:
+            # The expressions are kept with it, so that their ids stay their own.
+            is_fixed = has_fixed_points(personal, self._traits)
+            self._cohorts[key] = (
+                personal,
+                cohort_for(personal, self._traits, world) if is_fixed else None,
+            )
+        return self._cohorts[key][1] or cohort_for(personal, self._traits, world)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_cohorts": {}}  # ids mean nothing in a copy
 
     def _stage_rates(self, fates: Fates, births: list[Birth], world: World) -> StageRates:
         cohort = self._cohort(fates.rates, world)
         moves = [
-            checks.checked(rate, _mean(move, cohort), checks.PROBABILITY, world.time)
+            checks.checked(rate, _mean(move, cohort), checks.PROBABILITY, world)
             for rate, move in zip(fates.probabilities, _moves(fates, world, cohort), strict=True)
         ]
         return StageRates(moves, [(birth, self._litter(birth, fates, world)) for birth in births])
@@ -103,10 +136,10 @@ class Averages:
         else:
             cohort = self._cohort([rate], world)
             mean = _mean(_values(rate, checks.FINITE, world, cohort), cohort)
-        checks.checked(rate, mean, checks.FINITE, world.time)
+        checks.checked(rate, mean, checks.FINITE, world)
         litter = birth.litter
         if litter.distribution == "binomial" and mean > litter.size * checks.PROBABILITY:
-            raise checks.bad_litter(birth, mean, world.time)
+            raise checks.bad_litter(birth, mean, world)
         return mean
 
 
@@ -115,7 +148,7 @@ def _moves(fates: Fates, world: World, cohort: Cohort | None) -> list[Any]:
     chances = [_values(rate, checks.PROBABILITY, world, cohort) for rate in fates.probabilities]
     total = sum(chances)
     if (excess := _offender(total, checks.PROBABILITY, cohort, lowest=-math.inf)) is not None:
-        raise checks.bad_survival(fates, excess, world.time)
+        raise checks.bad_survival(fates, excess, world)
     if not fates.hazards:
         return chances
     with np.errstate(all="ignore"):
@@ -123,7 +156,7 @@ def _moves(fates: Fates, world: World, cohort: Cohort | None) -> list[Any]:
         for rate in fates.hazards:
             power = power * _values(rate, checks.HAZARD, world, cohort)
             if (wrong := _offender(power, checks.HAZARD, cohort)) is not None:
-                raise checks.bad_rate(rate, wrong, world.time)
+                raise checks.bad_rate(rate, wrong, world)
         survival = np.where(total > checks.CERTAIN, 1, np.float_power(total, np.maximum(power, 0)))
         scale = np.where(total > 0, survival / total, 0)
     return [chance * scale for chance in chances]
@@ -134,7 +167,7 @@ def _values(
 ) -> Any:
     values = rate.expression.values(world, cohort)
     if (wrong := _offender(values, highest, cohort, among=among)) is not None:
-        raise checks.bad_rate(rate, wrong, world.time)
+        raise checks.bad_rate(rate, wrong, world)
     return values
 
 
@@ -145,11 +178,26 @@ def _offender(
     if cohort is None or np.ndim(values) == 0:
         return None if lowest <= values <= highest else float(values)
     shares = np.where((values >= lowest) & (values <= highest), 0, cohort.weights * among)
-    return float(values[shares.argmax()]) if shares.sum() > _NEGLIGIBLE_SHARE else None
+    allowed = checks.NEGLIGIBLE_SHARE if cohort.has_tails else 0
+    return float(values[shares.argmax()]) if shares.sum() > allowed else None
 
 
 def _mean(values: Any, cohort: Cohort | None) -> float:
     if cohort is None or np.ndim(values) == 0:
         return float(values)
     defined = np.isfinite(values)
+    if not defined.any():
+        return math.nan
     return float(np.average(values[defined], weights=cohort.weights[defined]))
+
+
+def averaged_events(scenario: Scenario, averages: Averages) -> tuple[Event, ...]:
+    return tuple(
+        replace(
+            event,
+            rate=averages.simplified(event.rate),
+            max_rate=event.max_rate and averages.simplified(event.max_rate),
+            weight=None,
+        )
+        for event in scenario.events
+    )

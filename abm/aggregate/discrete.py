@@ -23,7 +23,5 @@ def step(
             after[birth.to] += draws.litters(parents, mean, birth.litter)
     for arrival in scenario.arrivals:
         mean = arrival.mean.expression.value(world)
-        after[arrival.to] += draws.poisson(
-            checks.checked(arrival.mean, mean, checks.FINITE, world.time)
-        )
+        after[arrival.to] += draws.poisson(checks.checked(arrival.mean, mean, checks.FINITE, world))
     return after

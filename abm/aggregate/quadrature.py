@@ -5,8 +5,8 @@ cut wherever an expression switches on that trait, so that a threshold costs no 
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 from typing import Any
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from abm.errors import InputError, listing
 from abm.scenario.distributions import Distribution
-from abm.scenario.expressions import Call, Expression, Reach, World, call
+from abm.scenario.expressions import Call, Expression, Number, Reach, Variable, World
 from abm.scenario.rules import Trait
 
 Floats = NDArray[np.float64]
@@ -26,13 +26,16 @@ _ORDER = 8
 _PANELS = {1: 32, 2: 16, 3: 5}  # by the number of continuous traits; more use Sobol' points
 _SOBOL_BITS = 16
 _MAX_POINTS = 5_000_000
-_SWITCHES = ("less", "less_or_equal", "min", "max", "abs")
+_SCAN = 4096  # a window that holds less than one such part of the founders can be missed
+_MAX_CUTS = 100
+_REFINEMENTS = 8
 
 
 @dataclass(frozen=True)
 class Cohort:
     traits: dict[str, Any]
     weights: Any = 1.0
+    has_tails: bool = False  # whether a trait is continuous
 
 
 def cohort_for(expressions: Sequence[Expression], traits: Sequence[Trait], world: World) -> Cohort:
@@ -64,7 +67,14 @@ def cohort_for(expressions: Sequence[Expression], traits: Sequence[Trait], world
     return Cohort(
         {name: values[possible] for name, values in whole[0].items()},
         whole[1][possible] / whole[1].sum(),
+        has_tails=bool(continuous),
     )
+
+
+def has_fixed_points(expressions: Sequence[Expression], traits: Sequence[Trait]) -> bool:
+    """Whether no cut moves with the world."""
+    sides = [side for trait in traits for side in _sides(tuple(expressions), trait.name)]
+    return all(read.kind == "trait" for side in sides for read in side.reads)
 
 
 def _crossed(a: Axis, b: Axis) -> Axis:
@@ -112,38 +122,57 @@ def _centred(trait: Trait, values: Floats, weights: Floats) -> Floats:
 
 
 def _cuts(expressions: Sequence[Expression], trait: Trait, world: World) -> tuple[float, ...]:
-    """The normal scores at which a comparison or kink that reads only this trait switches."""
+    """The normal scores at which a comparison, kink or rounding of this trait alone switches."""
     cuts: set[float] = set()
-    for gap in _gaps(tuple(expressions), trait.name):
-
-        def gap_at(scores: Any, gap: Expression = gap) -> Any:
-            return gap.values(world, Cohort({trait.name: _at_score(trait.distribution, scores)}))
-
-        cuts.update(_roots(gap_at))
+    for side in _sides(tuple(expressions), trait.name):
+        outside = tuple((read, read.value(world)) for read in side.reads if read.kind != "trait")
+        cuts.update(_switches(side, trait, _Fixed(outside, world)))
     return tuple(sorted(cuts))
 
 
+@dataclass(frozen=True)
+class _Fixed:
+    """A world, known to the cache by the values that are read from it."""
+
+    values: tuple[tuple[Variable, float], ...]
+    world: World = field(compare=False)
+
+
 @lru_cache(maxsize=256)
-def _gaps(expressions: tuple[Expression, ...], trait: str) -> list[Expression]:
-    switches = [
-        node.arguments
-        for expression in expressions
-        for node in expression.walk()
-        if isinstance(node, Call)
-        and node.operation in _SWITCHES
-        and {read.name for read in node.reads if read.reach == Reach.INDIVIDUAL} == {trait}
-    ]
-    return [sides[0] if len(sides) == 1 else call("subtract", *sides) for sides in switches]
+def _sides(expressions: tuple[Expression, ...], trait: str) -> list[Expression]:
+    """For each switch, an expression that is constant on either side of it."""
+    sides: list[Expression] = []
+    for node in (node for expression in expressions for node in expression.walk()):
+        personal = {read.name for read in node.reads if read.reach == Reach.INDIVIDUAL}
+        if isinstance(node, Call) and personal == {trait}:
+            if node.operation in ("less", "less_or_equal", "min", "max", "abs"):
+                sides.append(Call("less", (*node.arguments, Number(0.0))[:2]))
+            elif node.operation in ("floor_divide", "remainder"):
+                sides.append(Call("floor_divide", node.arguments))
+    return sides
 
 
-def _roots(function: Callable[[Any], Any]) -> list[float]:
-    from scipy.optimize import brentq
+@lru_cache(maxsize=16)
+def _scan(trait: Trait) -> tuple[Floats, Floats]:
+    from scipy.special import ndtri
 
-    grid = np.linspace(-_TAIL, _TAIL, 129)
-    signs = np.sign(function(grid))
-    edges_of_zero = (signs == 0) & ((np.roll(signs, 1) != 0) | (np.roll(signs, -1) != 0))
-    crossings = np.flatnonzero(signs[:-1] * signs[1:] < 0)
-    return [
-        *grid[edges_of_zero].tolist(),
-        *(brentq(function, grid[i], grid[i + 1], disp=False) for i in crossings),
-    ]
+    scores = np.union1d(np.linspace(-_TAIL, _TAIL, 129), ndtri(np.arange(1, _SCAN) / _SCAN))
+    return scores, _at_score(trait.distribution, scores)
+
+
+@lru_cache(maxsize=1024)
+def _switches(side: Expression, trait: Trait, fixed: _Fixed) -> list[float]:
+    def sides_at(values: Floats) -> Floats:
+        return np.nan_to_num(side.values(fixed.world, Cohort({trait.name: values})), nan=-0.5)
+
+    scores, values = _scan(trait)
+    found = sides_at(values)
+    cells = np.flatnonzero(found[:-1] != found[1:])
+    cells = cells[np.argsort(abs(scores[cells]))[:_MAX_CUTS]]
+    low, high = scores[cells], scores[cells + 1]
+    for _ in range(_REFINEMENTS):  # each narrows all the cells to a sixteenth
+        inner = np.linspace(low, high, 17, axis=1)
+        moved = sides_at(_at_score(trait.distribution, inner)) != found[cells, None]
+        first = np.where(moved.any(axis=1), moved.argmax(axis=1), 16).clip(1)
+        low, high = inner[np.arange(len(cells)), first - 1], inner[np.arange(len(cells)), first]
+    return high.tolist()

@@ -7,10 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from abm.experiments.folder import Writer, write_folder
+from abm.api.analysis import new_axes
+from abm.experiments.folder import Writer, add_report, write_folder
 from abm.experiments.record import Record
 from abm.report import wording
 from abm.scenario.model import Scenario
+from abm.tables.text import user_path
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +27,7 @@ class Result:
 
     @property
     def scenario(self) -> Scenario:
-        """The scenario as it was run, with its seed: running it again gives the same counts."""
+        """The scenario as it was run, with its seed: the same `agent` on it gives these counts."""
         return self._record.scenario
 
     @property
@@ -61,10 +63,7 @@ class Result:
         """Each stage's mean and band over time, under the aggregate projection."""
         from abm.report.trajectories import Trajectories
 
-        if ax is None:
-            from matplotlib import pyplot
-
-            ax = pyplot.figure(layout="constrained").subplots()
+        ax = ax or new_axes()
         Trajectories(self._record).draw_stages_together(ax)
         return ax
 
@@ -79,17 +78,18 @@ class Result:
 
         Without `out`, that is a new folder in `results`.
         """
-        record, folder = self._record, None if out is None else Path(out).expanduser()
+        record, folder = self._record, None if out is None else user_path(out)
         writers: dict[str, Writer] = {
             "counts.csv": record.write_counts,
             "summary.csv": record.write_summary,
             "run.json": record.write_provenance,
         }
-        if report:
+        folder = write_folder(folder, self.scenario.origin.stem, writers, overwrite)
+        if report:  # afterwards, so that the counts are safe whatever becomes of the drawing
             from abm.report.page import run_page
 
-            writers["report.html"] = lambda path: path.write_text(run_page(record), "utf-8")
-        return write_folder(folder, self.scenario.origin.stem, writers, overwrite)
+            add_report(folder, run_page(record))
+        return folder
 
     def __str__(self) -> str:
         return wording.as_text(self._record)

@@ -8,6 +8,7 @@ from abm.scenario.bundled import bundled_files
 from abm.scenario.loading import read_keys
 from abm.scenario.matrices import files_of
 from abm.scenario.schema import read_document
+from abm.tables.text import user_path
 
 
 def list_scenarios() -> dict[str, str]:
@@ -23,7 +24,7 @@ def new(file: str | os.PathLike[str], *, from_: str = "earthworm") -> list[Path]
     bundled = bundled_files()
     if from_ not in bundled:
         raise unknown("bundled scenario", from_, bundled)
-    original, target = bundled[from_], Path(file).expanduser()
+    original, target = bundled[from_], user_path(file)
     data = files_of(read_document(read_keys(original))).values()
     copies = {target.parent / name: (original.parent / name).read_bytes() for name in data}
     if target in copies or target.suffix.lower() == ".json":

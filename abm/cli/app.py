@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import abm
-from abm.cli import options
+from abm.cli import options, output, surveys
 from abm.errors import InputError, LimitError
 
 BAD_INPUT, AT_LIMIT = 2, 3
@@ -75,15 +75,14 @@ def run(
     changes: options.Changes = None,
     workers: options.Workers = None,
     max_individuals: options.MaxIndividuals = None,
+    max_events: options.MaxEvents = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     no_report: options.NoReport = False,
     as_json: options.Json = False,
 ) -> None:
     """Simulate a scenario, summarize it and save the results."""
-    from abm.experiments.folder import check_folder
-
-    check_folder(out, overwrite)
+    output.check_out(out, overwrite)
     stop = None
     try:
         result = abm.run(
@@ -95,22 +94,22 @@ def run(
             set=options.parse_changes(changes),
             workers=workers,
             max_individuals=options.parse_value(max_individuals),
+            max_events=options.parse_value(max_events),
         )
     except LimitError as error:
         if error.result is None:
             raise
         result, stop = error.result, error
-    if not as_json:
-        print(result, flush=True)  # before saving, which can fail
-    folder = result.save(out, report=not no_report, overwrite=overwrite)
-    if as_json:
-        print(json.dumps(result.to_dict() | {"out": str(folder)}, indent=2, allow_nan=False))
-    else:
-        print(f"\nSaved counts.csv, summary.csv and run.json in {folder}")
-        if not no_report:
-            print(f"Report: {folder / 'report.html'}")
+    output.deliver(result, out, overwrite, no_report, as_json)
     if stop:
         raise stop
+
+
+app.command(epilog="Example: abm survey results/kendall --visits 3 --detection 0.7")(surveys.survey)
+
+fit = typer.Typer(help="Fit field data.", no_args_is_help=True)
+app.add_typer(fit, name="fit")
+fit.command(epilog="Example: abm fit turnover fish.csv --group Guild")(surveys.turnover)
 
 
 def _tell(message: str) -> None:
@@ -132,7 +131,9 @@ def main() -> None:
     logger.setLevel(logging.INFO)
     logger.addHandler(_Teller())
     warnings.showwarning = lambda message, *_, **__: _tell(f"Warning: {message}")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as after Ctrl-C
+    for name in ("SIGTERM", "SIGHUP"):  # tidy up as after Ctrl-C, unless under nohup
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
     try:
         app(prog_name="abm")
     except InputError as error:

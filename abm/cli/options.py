@@ -1,5 +1,6 @@
 """The options that commands share."""
 
+import csv
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -37,7 +38,11 @@ Workers = Annotated[
 ]
 MaxIndividuals = Annotated[
     str | None,
-    Option(metavar="N", help="Stop, with status 3, before a population passes this size."),
+    Option(metavar="N", help="Stop, with status 3, before compiled or mesa holds more."),
+]
+MaxEvents = Annotated[
+    str | None,
+    Option(metavar="N", help="The same, for a replicate's events in continuous time."),
 ]
 Out = Annotated[
     Path | None,
@@ -46,6 +51,9 @@ Out = Annotated[
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in --out.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write no report.html.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON.")]
+TableFile = Annotated[str, Argument(metavar="FILE", help="A CSV, TSV or xlsx table.")]
+TimeColumn = Annotated[str | None, Option(metavar="COLUMN", help="A long table's times.")]
+Group = Annotated[str | None, Option(metavar="COLUMN", help="Fit each value of this column apart.")]
 
 
 def parse_value(text: str | None) -> Any:
@@ -62,8 +70,26 @@ def parse_value(text: str | None) -> Any:
 def parse_changes(pairs: list[str] | None) -> dict[str, Any]:
     changes = {}
     for pair in pairs or ():
-        key, _, text = pair.partition("=")
-        if not (key.strip() and text.strip()):
-            raise InputError(f"--set {pair}: write a key and a value, as in --set p=0.8.")
-        changes[key.strip()] = parse_value(text)
+        key, _, text = (part.strip() for part in pair.partition("="))
+        if not (key and text):
+            raise InputError(
+                f"--set {pair}: write a key and a value, as in p=0.8 (none removes a key)."
+            )
+        changes[key] = None if text == "none" else parse_value(text)
     return changes
+
+
+def parse_names(text: str | None) -> list[str] | None:
+    """Names between commas; one that holds a comma goes in double quotes."""
+    return (
+        None
+        if text is None
+        else [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
+    )
+
+
+def parse_numbers(option: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(number) for number in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} {text}: write numbers between commas, as in 0,7,14.") from None

@@ -7,18 +7,15 @@ from abm.compiled import sampling
 from abm.compiled.formulas import TIME
 from abm.compiled.jit import inlined, kernel
 from abm.compiled.population import (
-    BAD_LITTER,
-    BAD_WEIGHTS,
     DEAD,
     Population,
     enrol,
-    fail,
     immigrate,
     members_of,
     overflow,
-    rate,
     vacancies,
 )
+from abm.compiled.status import BAD_LITTER, BAD_SUM, fail, rate
 from abm.compiled.tables import BINOMIAL, NEGATIVE_BINOMIAL, NONE, Rules
 from abm.scenario.checks import PROBABILITY
 
@@ -30,7 +27,7 @@ def breed(rules: Rules, pop: Population) -> None:
         birth = rules.births[index]
         total, weighted_total = _set_means(rules, pop, birth)
         if birth.weight != NONE and not math.isfinite(weighted_total):
-            fail(pop.status[0], pop.world, BAD_WEIGHTS, index, weighted_total)
+            fail(pop.status[0], pop.world, BAD_SUM, birth.weight, weighted_total)
         elif weighted_total > 0:
             count = _draw_litters(rules, pop, index, total, weighted_total)
             enrol(pop, count, birth.to, arrival_time - birth.age, arrival_time)

@@ -5,15 +5,8 @@ from typing import Any
 
 from abm.compiled import sampling
 from abm.compiled.jit import inlined, kernel
-from abm.compiled.population import (
-    BAD_RATE,
-    BAD_SURVIVAL,
-    DEAD,
-    Population,
-    fail,
-    members_of,
-    rate,
-)
+from abm.compiled.population import DEAD, Population, members_of
+from abm.compiled.status import BAD_RATE, BAD_SURVIVAL, fail, rate
 from abm.compiled.tables import Rules
 from abm.scenario.checks import CERTAIN, PROBABILITY
 

@@ -8,7 +8,7 @@ follows floating point, and there is no fast-math, so a NaN always shows.
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,10 +17,10 @@ _INNER = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
-    """A function that only other kernels call."""
-    return numba.njit(**_INNER)(function)
+    """A function that other kernels call. Unlike `njit`, this makes no copy for each constant."""
+    return register_jitable(**_INNER)(function)
 
 
 def inlined(function: Function) -> Function:
     """The same, for one so short that the call would cost more than the work."""
-    return numba.njit(forceinline=True, **_INNER)(function)
+    return register_jitable(forceinline=True, **_INNER)(function)

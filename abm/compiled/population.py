@@ -1,4 +1,4 @@
-"""The individuals of one replicate, and how they join and leave.
+"""The individuals of one replicate in discrete time, and how they join and leave.
 
 They are the first `size` rows of `people` and `traits`, in order of id. Those who join are written
 after them and the dead are only marked, until `settle` applies both: so every rate in between sees
@@ -11,25 +11,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from abm.compiled import sampling, tables
-from abm.compiled.formulas import COUNTS, TIME, TOTAL, call_rate
+from abm.compiled.formulas import COUNTS, TIME, TOTAL
 from abm.compiled.jit import inlined, kernel
+from abm.compiled.status import AT_LIMIT, FINE, OUT_OF_ROOM, fail, new_status
 from abm.compiled.tables import NONE, Rules, record
 
 PERSON = record(id="i8", parent="i8", born="f8", entered="f8", offspring="i4", stage="i4")
-STATUS = record(
-    size="i8",
-    joining="i8",  # rows written after `size`
-    dying="i8",
-    last_id="i8",
-    limit="i8",
-    trouble="i8",  # the first thing to go wrong, and its `culprit`, `value` and `time`
-    culprit="i8",
-    value="f8",
-    time="f8",
-)
-FINE, AT_LIMIT, OUT_OF_ROOM, BAD_RATE, BAD_SURVIVAL, BAD_LITTER, BAD_WEIGHTS, BAD_ADDITION = range(
-    8
-)
 DEAD = -1
 NO_PARENT = 0  # ids start at 1, as Mesa's do
 
@@ -51,8 +38,6 @@ class Population(NamedTuple):
     def with_room_for(cls, rows: int, rules: Rules, draws: int, limit: int) -> Self:
         """Memory that is never written costs nothing, so `rows` can be generous."""
         stages = len(rules.fates)
-        status = np.zeros(1, STATUS)
-        status["limit"] = limit
         return cls(
             people=np.empty(rows, PERSON),
             traits=np.empty((rows, len(rules.traits))),
@@ -64,36 +49,8 @@ class Population(NamedTuple):
             tally=np.zeros(stages + 1, np.int64),
             world=np.zeros(COUNTS + stages + draws),
             rng=np.zeros(4, np.uint64),
-            status=status,
+            status=new_status(limit),
         )
-
-
-@kernel
-def fail(status: Any, world: np.ndarray, trouble: int, culprit: int, value: float) -> None:
-    """Note the first trouble. The step goes on harmlessly, and the replicate ends after it."""
-    if status.trouble == FINE:
-        status.trouble, status.culprit, status.value = trouble, culprit, value
-        status.time = world[TIME]
-
-
-@inlined
-def rate(rules: Rules, pop: Population, formula: int, row: int) -> float:
-    """A formula's value for the individual in `row`; any row will do if it is not personal."""
-    entry, person, time = rules.formulas[formula], pop.people[row], pop.world[TIME]
-    value = call_rate(
-        rules.address,
-        entry["shape"],
-        rules.numbers.ctypes.data + 8 * entry.first_number,
-        pop.world.ctypes.data,
-        pop.traits.ctypes.data + 8 * row * pop.traits.shape[1],
-        time - person.born,
-        time - person.entered,
-        person.offspring,
-    )
-    if 0 <= value <= entry.highest:
-        return value
-    fail(pop.status[0], pop.world, BAD_RATE, formula, value)
-    return 0.0
 
 
 @inlined
@@ -144,7 +101,7 @@ def enrol(pop: Population, count: int, stage: int, born: float, entered: float) 
 
 
 @inlined
-def draw_trait(rng: sampling.State, trait: Any, categories: np.ndarray) -> float:
+def _draw_trait(rng: sampling.State, trait: Any, categories: np.ndarray) -> float:
     if trait.family == tables.GAMMA:
         return sampling.gamma(rng, trait.a) * trait.b
     if trait.family == tables.UNIFORM:
@@ -160,17 +117,21 @@ def draw_trait(rng: sampling.State, trait: Any, categories: np.ndarray) -> float
     return x if trait.family == tables.NORMAL else math.exp(x)
 
 
+@inlined
+def give_trait(rules: Rules, pop: Any, row: int, parent: int, column: int) -> None:
+    trait = rules.traits[column]
+    if parent != NONE and trait.inherit > 0 and sampling.uniform(pop.rng) < trait.inherit:
+        pop.traits[row, column] = pop.traits[parent, column]
+    else:
+        pop.traits[row, column] = _draw_trait(pop.rng, trait, rules.categories)
+
+
 @kernel
 def _endow(rules: Rules, pop: Population, first: int, end: int) -> None:
     """Give those who join their traits, and their parents the credit."""
     for column in range(len(rules.traits)):
-        trait = rules.traits[column]
         for row in range(first, end):
-            parent = pop.members[row]
-            if parent != NONE and trait.inherit > 0 and sampling.uniform(pop.rng) < trait.inherit:
-                pop.traits[row, column] = pop.traits[parent, column]
-            else:
-                pop.traits[row, column] = draw_trait(pop.rng, trait, rules.categories)
+            give_trait(rules, pop, row, pop.members[row], column)
     for row in range(first, end):
         if pop.members[row] != NONE:
             pop.people[pop.members[row]].offspring += 1

@@ -154,3 +154,18 @@ def rank(thresholds: NDArray[np.float64], count: int, u: float) -> int:
     for index in range(count):
         passed += u >= thresholds[index]
     return passed
+
+
+@kernel
+def binomial(rng: State, trials: float, chance: float) -> float:
+    """In O(log trials): the middle one of many uniforms is a beta draw, and settles half."""
+    successes = 0.0
+    while trials > 0 and 0 < chance < 1:
+        below = trials // 2
+        middle = beta(rng, below + 1, trials - below)
+        if middle < chance:
+            successes, trials = successes + below + 1, trials - below - 1
+            chance = (chance - middle) / (1 - middle)
+        else:
+            trials, chance = below, chance / middle
+    return successes + (trials if chance >= 1 else 0.0)

@@ -1,21 +1,14 @@
 """Estimates from independent replicates, each with its 95% interval."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from abm.estimate import Estimate
+
 _TAIL = 0.025
-
-
-class Estimate(NamedTuple):
-    """NaN marks a part that is undefined."""
-
-    estimate: float = math.nan
-    low: float = math.nan
-    high: float = math.nan
 
 
 def mean_size(sizes: NDArray[np.float64]) -> Estimate:

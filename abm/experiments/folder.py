@@ -12,7 +12,7 @@ from pathlib import Path
 
 from abm.errors import InputError
 
-RESULT_FILES = ("counts.csv", "summary.csv", "report.html", "run.json")
+RESULT_FILES = ("counts.csv", "summary.csv", "report.html", "run.json", "analysis.json")
 _RESULTS = Path("results")
 
 Writer = Callable[[Path], object]
@@ -54,7 +54,7 @@ def write_folder(
     try:
         with _explained(folder):
             folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as drafts:
+            with _drafts(folder) as drafts:
                 for name, write in writers.items():
                     write(Path(drafts, name))
                 check_folder(folder, overwrite)  # another command may have finished meanwhile
@@ -72,6 +72,26 @@ def write_folder(
     return folder
 
 
+def add_report(folder: Path, page: str) -> None:
+    write_file(folder / "report.html", page, overwrite=True)
+
+
+def write_file(path: Path, text: str, overwrite: bool) -> None:
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(
+            f"{path} already exists. Choose another name, or replace it with --overwrite."
+        )
+    with _explained(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with _drafts(path.parent) as drafts:
+            Path(drafts, path.name).write_text(text, "utf-8")
+            Path(drafts, path.name).replace(path)
+
+
+def _drafts(folder: Path) -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder)
+
+
 def as_cell(text: str) -> str:
     """A name for a CSV file. A spreadsheet would run one that starts like a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
@@ -83,7 +103,7 @@ def _explained(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"cannot write to {folder} ({error.strerror}). Choose another folder with --out."
+            f"cannot write to {folder} ({error.strerror}). Choose another place with --out."
         ) from None
 
 

@@ -16,16 +16,18 @@ class Projection:
     note: str  # what it is, or why there is none
 
 
-def project(scenario: Scenario, workers: int | None) -> Projection:
+def project(scenario: Scenario, replicates: int, workers: int | None) -> Projection:
     """The `expected` engine, through the same years as the run's replicates."""
     if scenario.settings.engine == "expected":
         return Projection(None, "This run is itself the aggregate projection.")
+    aggregate = scenario.set({"run.engine": "expected", "run.replicates": replicates})
     try:
-        censuses = run_replicates(scenario.set({"run.engine": "expected"}), workers=workers)
+        censuses = run_replicates(aggregate, workers=workers, label="Projections")
     except InputError as error:
         reason = str(error).removesuffix(" Use the compiled or mesa engine.")
         return Projection(None, f"There is no aggregate projection. {reason}")
-    note = "The dashed line is the aggregate projection, with each rate averaged over the founders"
+    kind = "mean-field solution" if scenario.is_continuous else "projection"
+    note = f"The dashed line is the aggregate {kind}, with each rate averaged over the founders"
     if scenario.meets_chance:
         note += ": the mean of one projection for each replicate, through that replicate's years"
     return Projection(censuses.counts.mean(axis=0), f"{note}.")

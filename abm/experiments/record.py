@@ -1,7 +1,6 @@
 """A finished run, and its tables and JSON."""
 
 import json
-import math
 import platform
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.estimate import as_json
 from abm.experiments.folder import as_cell
 from abm.experiments.projection import Projection, project
 from abm.experiments.summary import (
@@ -38,8 +38,12 @@ def package_versions() -> dict[str, str]:
 class Record:
     scenario: Scenario  # with the seed, the engine and all else that was asked for
     censuses: Censuses
-    agent: str | None  # the name of the user's own class
     workers: int | None
+
+    @property
+    def agent(self) -> str | None:
+        """The name of the user's own class."""
+        return self.scenario.origin.agent
 
     @property
     def replicates(self) -> int:
@@ -51,7 +55,7 @@ class Record:
 
     @cached_property
     def projection(self) -> Projection:
-        return project(self.scenario, self.workers)
+        return project(self.scenario, self.replicates, self.workers)
 
     @property
     def remarks(self) -> dict[str, str]:
@@ -95,13 +99,14 @@ class Record:
         return {
             "name": scenario.name,
             "engine": scenario.settings.engine,
+            **({"agent": self.agent} if self.agent else {}),
             "seed": scenario.settings.seed,
             "replicates": self.replicates,
             "until": scenario.settings.until,
             "stopped_replicates": int(np.isfinite(self.censuses.stopped_at).sum()),
             "stages": list(scenario.stages),
-            "final_counts": [_as_json(figure.value) for figure in summary.final_counts],
-            **{name: _as_json(figure.value) for name, figure in summary.overall().items()},
+            "final_counts": [as_json(figure.value) for figure in summary.final_counts],
+            **{name: as_json(figure.value) for name, figure in summary.overall().items()},
             "notes": notes | self.remarks,
         }
 
@@ -127,8 +132,3 @@ class Record:
         }
         text = json.dumps(provenance, indent=2, ensure_ascii=False, allow_nan=False)
         path.write_text(text + "\n", encoding="utf-8")
-
-
-def _as_json(value: Any) -> dict[str, float | None] | None:
-    parts = {name: part if math.isfinite(part) else None for name, part in value._asdict().items()}
-    return parts if parts["estimate"] is not None else None

@@ -1,7 +1,8 @@
 """Running all of a scenario's replicates on its engine."""
 
-import logging
+import math
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,14 +13,17 @@ from abm.errors import InputError
 from abm.experiments import workers as pool
 from abm.scenario.censuses import Censuses
 from abm.scenario.model import Scenario
+from abm.scenario.timeline import moments_of
 
 MAX_RECORDED = 200_000_000  # counts, at 8 bytes each
 _BATCH_CELLS = 1_000_000  # bounds the years, draws and censuses that one batch holds
+# Once a replicate has stopped there can be no summary, so the rest are not worth a long wait.
+_SECONDS_AFTER_A_STOP = 5
 
-_log = logging.getLogger("abm")
 
-
-def run_replicates(scenario: Scenario, agent: Any = None, workers: int | None = None) -> Censuses:
+def run_replicates(
+    scenario: Scenario, agent: Any = None, workers: int | None = None, label: str = "Replicates"
+) -> Censuses:
     settings = scenario.settings
     total = settings.replicates
     if settings.engine == "expected" and not scenario.meets_chance:
@@ -32,26 +36,27 @@ def run_replicates(scenario: Scenario, agent: Any = None, workers: int | None = 
     engine = make_engine(scenario, agent)
     censuses = Censuses.blank(scenario, total)
     width = len(scenario.stages) + len(scenario.actions) + len(scenario.environment.draws)
-    largest_batch = max(_BATCH_CELLS // ((settings.until + 1) * width), 1)
-    with _progress(total) as advance:
-        announced = False
+    length = len(moments_of(scenario, settings.until)) + len(settings.census_times)
+    with _progress(total, label) as advance:
+        deadline = math.inf
 
         def keep(batch: range, found: Censuses) -> None:
-            nonlocal announced
+            nonlocal deadline
             censuses.insert(batch.start, found)
             advance(len(batch))
-            if not announced and total > 1 and not np.isnan(found.stopped_at).all():
-                announced = True
-                _log.info("A replicate has stopped at the limit. The others go on to theirs.")
+            if not np.isnan(found.stopped_at).all():
+                deadline = min(deadline, time.monotonic() + _SECONDS_AFTER_A_STOP)
+            if time.monotonic() >= deadline:
+                queue.closed.set()
 
-        queue = pool.Queue(total, largest_batch, keep)
+        queue = pool.Queue(total, max(_BATCH_CELLS // (length * width), 1), keep)
         count = min(workers or pool.available_cores(), total)
-        if settings.engine == "compiled":
+        if hasattr(engine, "cancel"):
             pool.run_in_threads(engine, engine.cancel, queue, count)
         else:
             pool.run_in_processes(engine, queue, count, 0 if workers else pool.PATIENCE_SECONDS)
     queue.raise_first_error()
-    return censuses
+    return censuses.first(queue.handed_out)
 
 
 def make_engine(scenario: Scenario, agent: Any = None) -> Any:
@@ -66,13 +71,17 @@ def make_engine(scenario: Scenario, agent: Any = None) -> Any:
         from abm.agents.engine import MesaEngine
 
         return MesaEngine(scenario, seed, agent)
+    if name == "counts" and scenario.is_continuous:
+        from abm.aggregate.gillespie import CountsGillespie
+
+        return CountsGillespie(scenario, seed)
     from abm.aggregate.engine import AggregateEngine
 
     return AggregateEngine(scenario, seed, by_chance=name == "counts")
 
 
 @contextmanager
-def _progress(total: int) -> Iterator[Callable[[int], None]]:
+def _progress(total: int, label: str) -> Iterator[Callable[[int], None]]:
     if not (sys.stderr and sys.stderr.isatty()):
         yield lambda _: None
         return
@@ -80,7 +89,7 @@ def _progress(total: int) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
 
     columns = (
-        progress.TextColumn("Replicates"),
+        progress.TextColumn(label),
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
         progress.TimeRemainingColumn(),

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.aggregate.draws import EXACT_UP_TO
+from abm.estimate import Estimate
 from abm.experiments import estimates
-from abm.experiments.estimates import Estimate
 from abm.scenario.censuses import Censuses
 from abm.scenario.checks import MAX_COUNT
 from abm.scenario.model import Scenario
@@ -91,7 +91,7 @@ def _growth_of_mean(
     if reason := _no_growth(first.any(), span):
         return Figure(note=reason)
     if not last.any():
-        return Figure(note="Every replicate died out, and the log of 0 is undefined.")
+        return Figure(note="Every replicate ended at 0, and the log of 0 is undefined.")
     value = Estimate(*(part / span for part in estimates.log_ratio_of_means(last, first)))
     return Figure(value) if len(last) > 1 else _alone(value.estimate, is_exact)
 
@@ -105,7 +105,7 @@ def _median_growth(
         value = estimates.median((np.log(last) - np.log(first)) / span)
     if math.isinf(value.estimate):
         return Figure(
-            note="Half or more of the replicates died out, and the log of 0 is undefined."
+            note="Half or more of the replicates ended at 0, and the log of 0 is undefined."
         )
     if len(last) == 1:
         return _alone(value.estimate, is_exact)
@@ -126,18 +126,25 @@ def stop_message(scenario: Scenario, censuses: Censuses) -> str | None:
     stops = censuses.stopped_at[np.isfinite(censuses.stopped_at)]
     if not len(stops):
         return None
-    engine = scenario.settings.engine
-    if engine in ("counts", "expected"):
-        limit, fix = f"{MAX_COUNT:.0e}", "Lower --until, or add density dependence."
+    settings, engine = scenario.settings, scenario.settings.engine
+    crowding = "add density dependence (a rate that falls as N grows)"
+    if censuses.out_of_events.any():
+        limit = f"{settings.event_limit(engine):,.0f} events"
+        fix = f"Use --engine expected; {crowding}; or raise --max-events."
+    elif engine in ("counts", "expected"):
+        limit, fix = f"{MAX_COUNT:.0e} individuals", f"Lower --until, or {crowding}."
     else:
-        limit = f"{scenario.settings.limit(engine):,}"
+        limit = f"{settings.limit(engine):,} individuals"
         fix = (
-            "Use --engine counts, which holds any number; add density dependence "
-            "(a rate that falls as N grows); or raise --max-individuals."
+            f"Use --engine counts, which holds any number; {crowding}; or raise --max-individuals."
         )
+    run = len(censuses.counts)
+    unrun = ""
+    if run < settings.replicates and (engine != "expected" or scenario.meets_chance):
+        unrun = f" The other {settings.replicates - run:,} were not run."
     return (
-        f"{len(stops):,} of {len(censuses.counts):,} replicates stopped before passing {limit} "
-        f"individuals, the first at time {stops.min():g}. The censuses so far are kept. {fix}"
+        f"{len(stops):,} of {run:,} replicates stopped before passing {limit}, the first at time "
+        f"{stops.min():g}.{unrun} The censuses so far are kept. {fix}"
     )
 
 

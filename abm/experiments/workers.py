@@ -26,7 +26,7 @@ class Queue:
         self, total: int, largest_batch: int, on_batch: Callable[[range, Censuses], None]
     ) -> None:
         self._total, self._largest, self._on_batch = total, largest_batch, on_batch
-        self._next = 0
+        self.handed_out = 0
         self._lock = threading.Lock()
         self._errors: dict[int, Exception] = {}
         self.closed = threading.Event()
@@ -54,10 +54,10 @@ class Queue:
         with self._lock:
             if self.closed.is_set():
                 return range(0)
-            fair_share = max((self._total - self._next) // (2 * workers), 1)
-            batch = range(self._next, self._next + min(size, fair_share))
-            self._next = batch.stop
-            if self._next == self._total:
+            fair_share = max((self._total - self.handed_out) // (2 * workers), 1)
+            batch = range(self.handed_out, self.handed_out + min(size, fair_share))
+            self.handed_out = batch.stop
+            if self.handed_out == self._total:
                 self.closed.set()
             return batch
 

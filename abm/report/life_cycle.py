@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from abm.report.trajectories import colour_of
+from abm.report.style import colour_of
 from abm.report.wording import size
 from abm.scenario.expressions import ByState, Number
 from abm.scenario.model import Scenario
@@ -48,6 +48,9 @@ def diagram(scenario: Scenario) -> Diagram:
     ]
     links = [(fates.stage, to, False) for fates in scenario.fates for to in fates.destinations]
     links += [(source, birth.to, True) for birth in scenario.births for source in birth.sources]
+    links += [
+        (source, e.to, e.kind == "birth") for e in scenario.events if e.to for source in e.sources
+    ]
     arrows = [
         Arrow(_path(stages.index(source), stages.index(to), is_birth), is_birth, f"{source} → {to}")
         for source, to, is_birth in dict.fromkeys(links)
@@ -88,6 +91,10 @@ def rule_rows(scenario: Scenario) -> list[tuple[str, str, str]]:
     for birth in scenario.births:
         rows += [("Birth", f"{s} → {birth.to}", _litter(birth, s)) for s in birth.sources]
     rows += [("Arrival", f"→ {each.to}", _rate(each.mean)) for each in scenario.arrivals]
+    for event in scenario.events:
+        stages = ", ".join(event.sources) + (f" → {event.to}" if event.to else "")
+        shared_out = f"; shared out by {event.weight.text}" if event.weight else ""
+        rows.append((event.kind.capitalize(), stages, f"rate {_rate(event.rate)}{shared_out}"))
     rows += [
         ("Release" if action.adds else "Removal", ", ".join(action.stages), _action(action))
         for action in scenario.actions
@@ -124,7 +131,9 @@ def _action(action: Action) -> str:
     if action.chance:
         when = f"with chance {_rate(action.chance)}"
     else:
-        when = f"every {action.every}" if action.every else f"at {', '.join(map(str, action.at))}"
+        when = (
+            f"every {action.every:g}" if action.every else f"at {', '.join(map(size, action.at))}"
+        )
     return f"{_rate(action.amount)}, {when}"
 
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from abm.experiments.record import Record, package_versions
 from abm.report import life_cycle, wording
 from abm.report.trajectories import Trajectories
+from abm.report.write_up import Section, WriteUp
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("abm.report"),
@@ -42,6 +43,18 @@ def run_page(record: Record) -> str:
         assumptions=life_cycle.assumptions(scenario),
         versions=package_versions(),
     )
+
+
+def analysis_page(write_up: WriteUp) -> str:
+    def draw(section: Section) -> Markup:
+        figure = Figure(figsize=(9, section.figure_height), layout="constrained")
+        assert section.figure
+        section.figure(figure)
+        return _as_svg(figure)
+
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        template = _TEMPLATES.get_template("analysis.html")
+        return template.render(write_up=write_up, draw=draw, versions=package_versions())
 
 
 def _as_svg(figure: Figure) -> Markup:

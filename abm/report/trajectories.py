@@ -14,11 +14,9 @@ from numpy.typing import NDArray
 
 from abm.experiments.record import Record
 from abm.experiments.summary import band
+from abm.report.style import INK, PALETTE, add_legend, colour_of, label_axes, time_label
 from abm.report.wording import BAND_NAME
 
-# Okabe and Ito's palette, which stays distinct to colour-blind readers.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-INK = "#222222"
 _LOG_SPAN = 100  # a log scale helps once the mean spans this factor
 _COLUMNS = 3
 
@@ -43,14 +41,14 @@ class Trajectories:
             self._draw(ax, [index], colour_of(index))
             keys.append(Line2D([], [], color=colour_of(index), label=stage))
         self._finish(ax)
-        self._legend(ax, keys + self._keys(INK), ncols=math.ceil(len(stages) / 12))
+        add_legend(ax, keys + self._keys(INK), ncols=math.ceil(len(stages) / 12))
 
     def total_figure(self) -> Figure:
         figure = Figure(figsize=(9, 3.8), layout="constrained")
         ax = figure.subplots()
         self._draw(ax, list(range(self.counts.shape[2])), PALETTE[0])
         self._finish(ax)
-        self._legend(figure, self._keys(PALETTE[0]), loc="outside upper center", ncols=3)
+        add_legend(figure, self._keys(PALETTE[0]), loc="outside upper center", ncols=3)
         return figure
 
     def stages_figure(self) -> Figure:
@@ -83,13 +81,19 @@ class Trajectories:
     def _finish(self, ax: Axes) -> None:
         is_log = self.is_log and any(np.isfinite(line.get_ydata()).any() for line in ax.lines)
         if is_log:
+            ax.set_ymargin(0.02)
             ax.set_yscale("log")
+            if ax.dataLim.y1 > 1e100:  # Matplotlib's own ticks overflow beyond the data
+                ax.set_yticks(10.0 ** np.arange(0, math.log10(ax.dataLim.y1), 50))
+                ax.minorticks_off()
         else:
             ax.set_ylim(bottom=0)
-        ax.set_xlabel(f"Time ({self.record.scenario.unit})", parse_math=False)
-        ax.set_ylabel("Individuals (log scale)" if is_log else "Individuals")
+        label_axes(
+            ax,
+            time_label(self.record.scenario.unit),
+            "Individuals (log scale)" if is_log else "Individuals",
+        )
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        ax.spines[["top", "right"]].set_visible(False)
         ax.margins(x=0)
 
     def _keys(self, colour: str) -> list[Any]:
@@ -100,14 +104,3 @@ class Trajectories:
         if self.projected is not None:
             keys.append(Line2D([], [], color=INK, lw=1.1, ls="--", label="aggregate projection"))
         return keys
-
-    def _legend(self, owner: Axes | Figure, keys: list[Any], **layout: Any) -> None:
-        if keys:
-            legend = owner.legend(keys, [" "] * len(keys), frameon=False, **layout)
-            for text, key in zip(legend.get_texts(), keys, strict=True):
-                # Set afterwards, or Matplotlib would hide "_x" and typeset "$x$".
-                text.set(text=key.get_label(), parse_math=False)
-
-
-def colour_of(stage: int) -> str:
-    return PALETTE[stage % len(PALETTE)]

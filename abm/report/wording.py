@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from rich.cells import cell_len
 
+from abm.estimate import Estimate
 from abm.experiments.record import Record
 from abm.experiments.summary import BAND, Figure
 
@@ -87,15 +88,23 @@ def headline(record: Record) -> str:
     )
 
 
-def _line(label: str, figure: Figure, style: Callable[[float], str], is_part: bool = False) -> Line:
-    def span(low: float, high: float) -> str:
-        if math.isnan(high):
-            return ""
-        return f"up to {style(high)}" if math.isnan(low) else f"{style(low)} to {style(high)}"
+def number(value: float) -> str:
+    return UNDEFINED if math.isnan(value) else size(value) if value >= 0 else f"-{size(-value)}"
 
-    estimate, low, high = figure.value
-    shown = UNDEFINED if math.isnan(estimate) else style(estimate)
-    return Line(label, shown, span(low, high), span(*figure.band), is_part)
+
+def span(low: float, high: float, style: Callable[[float], str] = number) -> str:
+    if math.isnan(high):
+        return "" if math.isnan(low) else f"{style(low)} or more"
+    return f"up to {style(high)}" if math.isnan(low) else f"{style(low)} to {style(high)}"
+
+
+def with_interval(value: Estimate, style: Callable[[float], str] = number) -> tuple[str, str]:
+    estimate, low, high = value
+    return UNDEFINED if math.isnan(estimate) else style(estimate), span(low, high, style)
+
+
+def _line(label: str, figure: Figure, style: Callable[[float], str], is_part: bool = False) -> Line:
+    return Line(label, *with_interval(figure.value, style), span(*figure.band, style), is_part)
 
 
 def as_text(record: Record) -> str:
@@ -113,11 +122,12 @@ def as_text(record: Record) -> str:
     return "\n\n".join([heading, aligned(rows), *summary_notes(record)])
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Labels to the left, and numbers to the right, by their width on a terminal."""
+def aligned(rows: Sequence[Sequence[str]], is_prose: bool = False) -> str:
+    """Words to the left, and numbers to the right, by their width on a terminal."""
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    lines = []
-    for label, *cells in rows:
-        padded = [" " * (w - cell_len(c)) + c for w, c in zip(widths[1:], cells, strict=True)]
-        lines.append("  ".join([label + " " * (widths[0] - cell_len(label)), *padded]).rstrip())
-    return "\n".join(lines)
+
+    def padded(cell: str, column: int) -> str:
+        space = " " * (widths[column] - cell_len(cell))
+        return cell + space if is_prose or column == 0 else space + cell
+
+    return "\n".join("  ".join(map(padded, row, range(len(row)))).rstrip() for row in rows)

@@ -14,6 +14,7 @@ class Censuses:
     counts: NDArray[np.float64]  # replicate, census, stage; NaN once a replicate has stopped
     states: NDArray[np.int32]  # replicate, census
     stopped_at: NDArray[np.float64]  # when each replicate would have passed the limit, or NaN
+    out_of_events: NDArray[np.bool_]  # whether that was the limit on events
     inexact_from: NDArray[np.float64]  # when each first left exact draws, or NaN
 
     @classmethod
@@ -23,9 +24,13 @@ class Censuses:
             np.full((*shape, len(scenario.stages)), np.nan),
             np.zeros(shape, np.int32),
             np.full(replicates, np.nan),
+            np.zeros(replicates, bool),
             np.full(replicates, np.nan),
         )
 
     def insert(self, first: int, batch: "Censuses") -> None:
         for name, column in vars(batch).items():
             getattr(self, name)[first : first + len(column)] = column
+
+    def first(self, replicates: int) -> "Censuses":
+        return Censuses(*(column[:replicates] for column in vars(self).values()))

@@ -1,6 +1,6 @@
 """What values a rate may take, and what every engine says when it takes another.
 
-A `time` of None means that the value is fixed, and was found wrong on loading.
+A `world` of None means that the value is fixed, and was found wrong on loading.
 """
 
 import math
@@ -8,7 +8,8 @@ from collections.abc import Iterable
 
 from abm.errors import InputError, listing
 from abm.scenario.distributions import SUM_TOLERANCE as SUM_TOLERANCE
-from abm.scenario.rules import Birth, Fates, Founders, Rate
+from abm.scenario.expressions import World
+from abm.scenario.rules import Birth, Event, Fates, Founders, Rate
 
 # The highest value allowed, for each kind of rate. None may be negative or NaN.
 PROBABILITY = 1 + SUM_TOLERANCE
@@ -18,6 +19,9 @@ HAZARD = math.inf  # 1 / fitness at a fitness of 0 is certain death
 # Fates such as 0.33, 0.56 and 0.11 may fall short of 1 by rounding; then nobody dies.
 CERTAIN = 1 - 1e-14
 WHOLE_TOLERANCE = 1e-9
+BOUND_TOLERANCE = 1 + 1e-9  # a rate may touch its max_rate, and pass it by rounding
+# An average over traits reaches far tails that no individual does; a rate may be invalid there.
+NEGLIGIBLE_SHARE = 1e-3
 MAX_COUNT = 1e290  # leaves room to add counts up within floating point
 
 
@@ -26,13 +30,13 @@ def is_whole(number: float) -> bool:
     return abs(number - round(number)) <= WHOLE_TOLERANCE
 
 
-def checked(rate: Rate, value: float, highest: float, time: float | None) -> float:
+def checked(rate: Rate, value: float, highest: float, world: World | None) -> float:
     if not 0 <= value <= highest:
-        raise bad_rate(rate, value, time)
+        raise bad_rate(rate, value, world)
     return value
 
 
-def bad_rate(rate: Rate, value: float, time: float | None) -> InputError:
+def bad_rate(rate: Rate, value: float, world: World | None) -> InputError:
     if math.isnan(value):
         problem = "Look for 0 / 0, or the log or root of a negative number."
     elif value < 0:
@@ -43,34 +47,42 @@ def bad_rate(rate: Rate, value: float, time: float | None) -> InputError:
         problem = "A probability is at most 1: lower it, or write clip(…, 0, 1) to cap it."
     shown = "NaN" if math.isnan(value) else f"{value:.12g}"
     subject = "the value" if rate.text == shown else repr(rate.text)
-    return InputError(f"{rate.key}: {subject} is {shown}{_at(time)}. {problem}")
+    return InputError(f"{rate.key}: {subject} is {shown}{_at(world)}. {problem}")
 
 
-def bad_survival(fates: Fates, total: float, time: float | None) -> InputError:
+def bad_survival(fates: Fates, total: float, world: World | None) -> InputError:
     return InputError(
         f"{listing(rate.key for rate in fates.probabilities)}: the probabilities out of "
-        f"{fates.stage!r} add up to {total:.12g}{_at(time)}. They are shares of one whole, and "
+        f"{fates.stage!r} add up to {total:.12g}{_at(world)}. They are shares of one whole, and "
         "the rest die: make them add up to at most 1."
     )
 
 
-def bad_litter(birth: Birth, mean: float, time: float | None) -> InputError:
-    weighted = "weighted " if birth.weight and time is not None else ""
+def bad_litter(birth: Birth, mean: float, world: World | None) -> InputError:
+    weighted = "weighted " if birth.weight and world is not None else ""
     return InputError(
-        f"{birth.means[0].key}: a parent's {weighted}mean is {mean:.12g}{_at(time)}, above the "
+        f"{birth.means[0].key}: a parent's {weighted}mean is {mean:.12g}{_at(world)}, above the "
         f"litter's max of {birth.litter.size:g}. Raise max, or lower the mean"
         + (" or the spread of the weights." if weighted else ".")
     )
 
 
-def bad_weights(birth: Birth, time: float) -> InputError:
-    key = (birth.weight or birth.means[0]).key
-    return InputError(f"{key}: the weights are too large to add up{_at(time)}. Scale them down.")
-
-
-def bad_addition(rate: Rate, value: float, time: float) -> InputError:
+def bad_sum(rate: Rate, world: World) -> InputError:
     return InputError(
-        f"{rate.key}: cannot add {value:.12g} individuals{_at(time)}. Give a whole number "
+        f"{rate.key}: the values are too large to add up{_at(world)}. Scale them down."
+    )
+
+
+def bad_bound(event: Event, value: float, bound: float, world: World) -> InputError:
+    return InputError(
+        f"{event.rate.key}: the rate is {value:.12g}{_at(world)}, above its max_rate of "
+        f"{bound:.12g}. Raise max_rate to the most that the rate can be."
+    )
+
+
+def bad_addition(rate: Rate, value: float, world: World) -> InputError:
+    return InputError(
+        f"{rate.key}: cannot add {value:.12g} individuals{_at(world)}. Give a whole number "
         "(x // 1 rounds down), or use the expected engine."
     )
 
@@ -84,5 +96,5 @@ def require_whole_founders(founders: Iterable[Founders]) -> None:
             )
 
 
-def _at(time: float | None) -> str:
-    return "" if time is None else f" at time {time:g}"
+def _at(world: World | None) -> str:
+    return "" if world is None else f" at time {world.time:g}, when N is {world.total:.12g}"

@@ -164,3 +164,15 @@ def call(operation: str, *arguments: Expression) -> Expression:
             f"{MAX_TERMS:,} terms or {MAX_DEPTH} levels of nesting. Simplify it."
         )
     return node
+
+
+def kinds_read(expression: Expression) -> set[str]:
+    return {read.kind for read in expression.reads}
+
+
+def substitute(expression: Expression, meanings: Mapping[Variable, Expression]) -> Expression:
+    if isinstance(expression, Call):
+        return call(
+            expression.operation, *(substitute(each, meanings) for each in expression.arguments)
+        )
+    return meanings.get(expression, expression) if isinstance(expression, Variable) else expression

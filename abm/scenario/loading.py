@@ -17,7 +17,7 @@ from abm.scenario.matrices import embed_files
 from abm.scenario.model import Origin, Scenario
 from abm.scenario.resolve import resolve
 from abm.scenario.schema import check_format, read_document
-from abm.tables.text import read_text
+from abm.tables.text import read_text, user_path
 
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -59,7 +59,7 @@ def find(source: str | os.PathLike[str]) -> Path:
     bundled = bundled_files()
     if isinstance(source, str) and source in bundled:
         return bundled[source]
-    path = Path(source).expanduser()
+    path = user_path(source)
     if os.path.isdir(path) and os.path.exists(path / "run.json"):  # noqa: PTH110, PTH112
         return path / "run.json"
     if os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
@@ -132,4 +132,6 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if hasattr(value, "to_numpy"):
+        value = value.to_numpy()
     return value.tolist() if hasattr(value, "tolist") else value

@@ -13,6 +13,7 @@ from abm.scenario.checks import PROBABILITY
 from abm.scenario.expressions import ByState, Expression, Number
 from abm.scenario.names import Names
 from abm.tables.matrices import MatrixFile, read_matrices
+from abm.tables.text import user_path
 
 ROUNDED_SURVIVAL = 1.001 + 1e-12  # a published column may add up to this much
 _PARTS = ("values", "survival", "births", "clones")
@@ -47,7 +48,10 @@ def embed_files(document: schema.Document, folder: Path) -> schema.Document:
     files = {}
     for key, path in paths.items():
         with located(f"matrices.{key}"):
-            files[key] = read_matrices(folder / path.replace("\\", "/"))
+            is_inline = path.lstrip().startswith("[")
+            files[key] = read_matrices(
+                path if is_inline else folder / user_path(path.replace("\\", "/"))
+            )
     stages = document.stages or next((list(f.stages) for f in files.values() if f.stages), None)
     for key, file in files.items():
         del data["matrices"][key]
@@ -58,7 +62,7 @@ def embed_files(document: schema.Document, folder: Path) -> schema.Document:
 
 def _in_order(file: MatrixFile, stages: list[str] | None) -> Any:
     matrices = file.matrices
-    if file.stages and stages:
+    if file.stages and stages and not (file.is_numbered and set(file.stages) != set(stages)):
         if sorted(file.stages) != sorted(stages):
             raise InputError(
                 f"the file's stages are {listing(file.stages)}, but the scenario's are "

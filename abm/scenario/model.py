@@ -3,27 +3,40 @@
 from __future__ import annotations
 
 import json
+import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+from abm.errors import InputError
 from abm.scenario.environment import Environment
-from abm.scenario.rules import Action, Arrival, Birth, Fates, Founders, Rate, Trait
-from abm.scenario.schema import DEFAULT_MAX_INDIVIDUALS
+from abm.scenario.rules import Action, Arrival, Birth, Event, Fates, Founders, Rate, Trait
+from abm.scenario.schema import DEFAULT_MAX_EVENTS, DEFAULT_MAX_INDIVIDUALS
+from abm.scenario.times import multiples
 
 
 @dataclass(frozen=True)
 class Settings:
-    until: int
-    times: tuple[int, ...] | range  # of the censuses, without `until` if a range misses it
+    until: float
+    every: float
+    times: tuple[float, ...]  # if given, in place of `every`
     replicates: int
     seed: int | None
     engine: str
     max_individuals: int | None
+    max_events: int | None
 
-    @property
-    def census_times(self) -> list[int]:
-        return [*self.times] if self.times[-1] == self.until else [*self.times, self.until]
+    @cached_property
+    def census_times(self) -> list[float]:
+        """In order, from 0 to `until`. They are ints if all are whole."""
+        asked = self.times or multiples(self.every, self.until, "run.every")
+        times = sorted({0, self.until, *(time for time in asked if time <= self.until)})
+        return list(map(int if all(time == int(time) for time in times) else float, times))
+
+    def event_limit(self, engine: str) -> float:
+        return self.max_events or DEFAULT_MAX_EVENTS.get(engine, math.inf)
 
     def limit(self, engine: str) -> int:
         return self.max_individuals or DEFAULT_MAX_INDIVIDUALS[engine]
@@ -37,6 +50,15 @@ class Origin:
     stem: str  # what its results folder is called
     versions: tuple[tuple[str, str], ...] = ()  # of the saved run that it came from, if any
     agent: str | None = None  # the user's class in that run
+
+    def check_agent(self, name: str | None) -> None:
+        if self.agent and name is None:
+            raise InputError(
+                f"this run used the agent class {self.agent}, which a scenario does not hold. "
+                f"Run it from Python, with agent={self.agent}."
+            )
+        if self.agent and name != self.agent:
+            warnings.warn(f"This run used the agent class {self.agent}, not {name}.", stacklevel=2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +79,7 @@ class Scenario:
     fates: tuple[Fates, ...]  # one for each stage
     births: tuple[Birth, ...]
     arrivals: tuple[Arrival, ...]
+    events: tuple[Event, ...]  # in continuous time, in place of the three above
     actions: tuple[Action, ...]
     environment: Environment
     settings: Settings
@@ -78,11 +101,17 @@ class Scenario:
         """
         from abm.scenario.loading import revise  # loading builds scenarios, so it imports this
 
+        if not isinstance(changes, Mapping | None):
+            raise InputError(f'set: give a dict, such as {{"p": 0.8}}, not {changes!r:.60}.')
         return revise(self, {**(changes or {}), **more})
 
     @property
     def document(self) -> dict[str, Any]:
         return json.loads(self.source)
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.time == "continuous"
 
     @property
     def meets_chance(self) -> bool:
@@ -95,8 +124,12 @@ class Scenario:
         return [
             *(rate for fates in self.fates for rate in fates.rates),
             *(mean for birth in self.births for mean in birth.means),
+            *(event.rate for event in self.events),
             *(action.amount for action in self.actions),
         ]
+
+    def __dir__(self) -> list[str]:
+        return ["description", "name", "parameters", "set", "stages", "time", "unit"]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.source == other.source

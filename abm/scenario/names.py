@@ -10,6 +10,7 @@ from abm.scenario.expressions import ByState, Expression, Number, Reach, Variabl
 from abm.scenario.parser import FUNCTIONS, KEYWORDS, NAME, names_in, parse
 from abm.scenario.rules import Rate
 from abm.scenario.schema import Value
+from abm.scenario.times import MAX_STEPS, MAX_TIME, tidy
 
 _BUILT_IN = ("t", "N", "age", "stage_age", "offspring")
 # This list is closed: a name added later yields to a user's, as `pi` does.
@@ -28,7 +29,8 @@ _ALLOWED = {
 
 
 class Names:
-    def __init__(self, stages: Iterable[str]) -> None:
+    def __init__(self, stages: Iterable[str], is_continuous: bool = False) -> None:
+        self.is_continuous = is_continuous
         self.stages = tuple(stages)
         self.reads_fitness = False
         self._owners: dict[str, str] = {}
@@ -120,6 +122,15 @@ class Names:
         if not is_whole(number):
             raise InputError(f"{key}: must be a whole number, not {number:.12g}.")
         return value if isinstance(value, int) else round(number)
+
+    def time(self, value: Value, key: str, *, is_interval: bool = False) -> float:
+        """A time, or the interval between two: whole numbers, unless time is continuous."""
+        if not self.is_continuous:
+            return self.whole_number(value, key, int(is_interval), MAX_STEPS)
+        time = self.number(value, key, 0, MAX_TIME)
+        if is_interval and time == 0:
+            raise InputError(f"{key}: must be above 0.")
+        return time if is_interval else tidy(time)
 
     def stage(self, name: str, key: str) -> str:
         with located(key):

@@ -130,7 +130,7 @@ def _too_deep() -> InputError:
 
 def _unreadable(text: str) -> InputError:
     if re.search(r"[0-9],[0-9]", text):
-        hint = "Write decimals with a point."
+        hint = "Write decimals with a point, and no commas between thousands."
     elif re.search(r"(?<![\w.\"'])[0-9]+[^\W\deE]", text):
         hint = 'Write 2 * x for a product, and count("2YO") for a stage that starts with a digit.'
     else:

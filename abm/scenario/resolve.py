@@ -10,10 +10,10 @@ from abm.scenario.expressions import Number, Reach, Variable, World
 from abm.scenario.model import Origin, Scenario, Settings
 from abm.scenario.names import Names, require_distinct
 from abm.scenario.resolve_environment import check_lengths, resolve_environment, resolve_recipe
+from abm.scenario.resolve_events import check_keys_suit_time, resolve_events
 from abm.scenario.resolve_rules import RuleResolver
 from abm.scenario.rules import Founders, Trait
 
-MAX_UNTIL = 10_000_000
 MAX_REPLICATES = 100_000_000
 MAX_INDIVIDUALS = 1_000_000_000  # twice this still fits the kernel's 32-bit indices
 
@@ -21,22 +21,26 @@ MAX_INDIVIDUALS = 1_000_000_000  # twice this still fits the kernel's 32-bit ind
 def resolve(document: schema.Document, origin: Origin) -> Scenario:
     stages, states = _stages(document), _states(document)
     check_lengths(document.environment, states)
+    check_keys_suit_time(document)
     names = _names(document, stages)
     entries = matrices.Entries()
     if document.matrices:
         entries = matrices.read_entries(document.matrices, names, states)
     rules = RuleResolver(names, entries, len(states))
+    # A scenario has either rules for a step, or events.
+    steps = schema.Document() if names.is_continuous else document
     return Scenario(
         name=document.name,
         description=document.description,
         species=document.species,
         time=document.time,
-        unit=document.unit,
+        unit=document.unit or schema.DEFAULT_UNIT[document.time],
         stages=stages,
         founders=_founders(document, names),
-        fates=rules.fates(document),
-        births=rules.births(document),
-        arrivals=rules.arrivals(document),
+        fates=rules.fates(steps),
+        births=rules.births(steps),
+        arrivals=rules.arrivals(steps),
+        events=resolve_events(document, rules) if names.is_continuous else (),
         actions=rules.actions(document),
         traits=_traits(document, names),  # after the rules, which may read an undeclared fitness
         environment=resolve_environment(document.environment, states, names),
@@ -68,7 +72,7 @@ def _states(document: schema.Document) -> tuple[str, ...]:
 
 
 def _names(document: schema.Document, stages: tuple[str, ...]) -> Names:
-    names = Names(stages)
+    names = Names(stages, is_continuous=document.time == "continuous")
     for trait in document.traits:
         names.define(trait, "traits", Variable("trait", trait))
     for draw in document.environment.draws:
@@ -118,18 +122,15 @@ def _settings(run: schema.Run, names: Names) -> Settings:
         value = getattr(run, key)
         return None if value is None else names.whole_number(value, f"run.{key}", least, most)
 
-    listed = {names.whole_number(time, "run.times", 0, MAX_UNTIL) for time in run.times or ()}
-    until = whole("until", 0, MAX_UNTIL)
-    if until is None:
-        until = max(listed, default=schema.DEFAULT_UNTIL)
-    times: tuple[int, ...] | range = range(0, until + 1, whole("every", 1) or 1)
-    if listed:
-        times = tuple(sorted(time for time in listed | {0} if time <= until))
+    listed = tuple(names.time(time, "run.times") for time in run.times or ())
+    until = max(listed, default=schema.DEFAULT_UNTIL)
     return Settings(
-        until=until,
-        times=times,
+        until=until if run.until is None else names.time(run.until, "run.until"),
+        every=1 if run.every is None else names.time(run.every, "run.every", is_interval=True),
+        times=listed,
         replicates=names.whole_number(run.replicates, "run.replicates", 1, MAX_REPLICATES),
         seed=whole("seed", 0),
         engine=run.engine,
         max_individuals=whole("max_individuals", 1, MAX_INDIVIDUALS),
+        max_events=whole("max_events", 1, 1e18),
     )

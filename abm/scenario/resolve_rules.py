@@ -27,15 +27,17 @@ class RuleResolver:
         moves: dict[str, list[tuple[str, Rate]]] = {stage: [] for stage in names.stages}
         hazards: dict[str, list[Rate]] = {stage: [] for stage in names.stages}
         unrefined = dict(self.entries.transitions)
-        for key, rule in _keyed("transitions", document.transitions):
+        for key, rule in keyed("transitions", document.transitions):
             entries = self._refine(rule, key, "probability", self.entries.transitions, unrefined)
             for source, entry in entries.items():
                 rate = self._rate(rule.probability, f"{key}.probability", source, rule.to, entry)
-                moves[source].append((rule.to, self._fixed_within(rate, checks.PROBABILITY)))
+                moves[source].append((rule.to, self.fixed_within(rate, checks.PROBABILITY)))
         for (source, to), entry in unrefined.items():
             moves[source].append((to, self._rate(None, "matrices", source, to, entry)))
-        for key, death in _keyed("deaths", document.deaths):
-            rate = self._fixed_within(names.rate(death.hazard, f"{key}.hazard"), checks.HAZARD)
+        for key, death in keyed("deaths", document.deaths):
+            rate = self.fixed_within(
+                names.rate(required(death, key, "hazard"), f"{key}.hazard"), checks.HAZARD
+            )
             for source in names.some_stages(death.sources, f"{key}.from"):
                 hazards[source].append(rate)
         return tuple(self._stage_fates(s, moves[s], hazards[s]) for s in names.stages)
@@ -44,7 +46,7 @@ class RuleResolver:
         unrefined = dict(self.entries.births)
         births = [
             self._birth(rule, key, self._refine(rule, key, "mean", self.entries.births, unrefined))
-            for key, rule in _keyed("births", document.births)
+            for key, rule in keyed("births", document.births)
         ]
         for (source, to), entry in unrefined.items():
             plain = schema.Birth.model_validate({"from": source, "to": to})
@@ -55,16 +57,16 @@ class RuleResolver:
         return tuple(
             Arrival(
                 self.names.stage(rule.to, f"{key}.to"),
-                self._shared(rule.mean, f"{key}.mean", checks.FINITE),
+                self._shared(required(rule, key, "mean"), f"{key}.mean", checks.FINITE),
                 self.names.number(rule.age, f"{key}.age", least=0),
             )
-            for key, rule in _keyed("arrivals", document.arrivals)
+            for key, rule in keyed("arrivals", document.arrivals)
         )
 
     def actions(self, document: schema.Document) -> tuple[Action, ...]:
         actions = []
         unnamed_coins = 0
-        for key, rule in _keyed("actions", document.actions):
+        for key, rule in keyed("actions", document.actions):
             # Counted among the coins alone, so that a new harvest leaves the catastrophes in place.
             unnamed_coins += rule.chance is not None and rule.name is None
             stream = f"action {rule.name}" if rule.name else f"coin {unnamed_coins}"
@@ -87,12 +89,10 @@ class RuleResolver:
             mean = self._rate(
                 rule.mean, f"{key}.mean" if key else "matrices", source, rule.to, entry
             )
-            means.append(self._fixed_within(mean, checks.FINITE))
+            means.append(self.fixed_within(mean, checks.FINITE))
         weight = None
         if rule.weight is not None:
-            weight = self._fixed_within(
-                self.names.rate(rule.weight, f"{key}.weight"), checks.FINITE
-            )
+            weight = self.fixed_within(self.names.rate(rule.weight, f"{key}.weight"), checks.FINITE)
         birth = Birth(
             name=rule.name,
             sources=tuple(entries),
@@ -146,14 +146,12 @@ class RuleResolver:
                 raise InputError(
                     f"{key}.age: this goes with add. To remove by age, read it in remove."
                 )
-            amount = self._fixed_within(
-                names.rate(rule.remove, f"{key}.remove"), checks.PROBABILITY
-            )
+            amount = self.fixed_within(names.rate(rule.remove, f"{key}.remove"), checks.PROBABILITY)
         every, chance = rule.every, rule.chance
         return Action(
             stream=stream,
-            every=None if every is None else names.whole_number(every, f"{key}.every", 1),
-            at=tuple(names.whole_number(time, f"{key}.at", 0) for time in rule.at or ()),
+            every=None if every is None else names.time(every, f"{key}.every", is_interval=True),
+            at=tuple(names.time(time, f"{key}.at") for time in rule.at or ()),
             chance=None
             if chance is None
             else self._shared(chance, f"{key}.chance", checks.PROBABILITY),
@@ -199,7 +197,7 @@ class RuleResolver:
         return self.names.rate(value, place, entry=meaning)
 
     def _shared(self, value: schema.Value, key: str, highest: float) -> Rate:
-        return self._fixed_within(self.names.rate(value, key, Reach.POPULATION), highest)
+        return self.fixed_within(self.names.rate(value, key, Reach.POPULATION), highest)
 
     def _fixed_values(self, rate: Rate) -> list[float]:
         """The rate in each state, if nothing else can change it; otherwise empty."""
@@ -207,13 +205,19 @@ class RuleResolver:
             return []
         return [rate.expression.value(world) for world in self.worlds]
 
-    def _fixed_within(self, rate: Rate, highest: float) -> Rate:
+    def fixed_within(self, rate: Rate, highest: float) -> Rate:
         for value in self._fixed_values(rate):
             checks.checked(rate, value, highest, None)
         return rate
 
 
-def _keyed(section: str, rules: Sequence[AnyRule]) -> Iterator[tuple[str, AnyRule]]:
+def keyed(section: str, rules: Sequence[AnyRule]) -> Iterator[tuple[str, AnyRule]]:
     require_distinct((rule.name for rule in rules if rule.name), f"{section}: name")
     for index, rule in enumerate(rules):
         yield rule_key(section, index, rule.name), rule
+
+
+def required(rule: schema.Rule, key: str, name: str) -> schema.Value:
+    if (value := getattr(rule, name)) is None:
+        raise InputError(f"{key}: the key {name!r} is missing. Add it.")
+    return value

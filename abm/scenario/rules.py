@@ -59,7 +59,7 @@ class Litter:
 
 @dataclass(frozen=True, eq=False)
 class Birth:
-    """A `[[births]]` rule. An agent's methods may read its `name`, `sources` and `to`."""
+    """A `[[births]]` rule. An agent's methods may read its `kind`, `name`, `sources` and `to`."""
 
     name: str | None
     sources: tuple[str, ...]
@@ -69,6 +69,7 @@ class Birth:
     litter: Litter
     requires_survival: bool
     age: float
+    kind: str = "birth"
 
     def mean(self, stage: str) -> Rate:
         return self.means[self.sources.index(stage)]
@@ -81,11 +82,30 @@ class Arrival:
     age: float
 
 
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A rule in continuous time. An agent's methods may read `kind`, `name`, `sources` and `to`."""
+
+    kind: str  # "birth", "death", "transition" or "arrival"
+    name: str | None
+    sources: tuple[str, ...]  # none for an arrival
+    to: str | None  # None for a death
+    rate: Rate
+    max_rate: Rate | None  # with one, the rule is simulated by thinning
+    weight: Rate | None
+    age: float
+
+    @property
+    def bound(self) -> Rate:
+        """The rate at which the event is proposed. It holds still between events."""
+        return self.max_rate or self.rate
+
+
 @dataclass(frozen=True)
 class Action:
     stream: str  # names its coin's random numbers
-    every: int | None
-    at: tuple[int, ...]
+    every: float | None
+    at: tuple[float, ...]
     chance: Rate | None
     stages: tuple[str, ...]
     adds: bool

@@ -23,6 +23,7 @@ FORMAT = 1
 Engine = Literal["compiled", "mesa", "counts", "expected"]
 # About 250 MB for each worker, on either engine.
 DEFAULT_MAX_INDIVIDUALS = {"compiled": 3_000_000, "mesa": 250_000}
+DEFAULT_MAX_EVENTS = {"counts": 100_000_000}  # the others stop at their number of individuals
 
 
 def _number_or_expression(value: object) -> int | float | str:
@@ -64,6 +65,7 @@ Rows = list[list[Value]]
 Matrix = str | Rows | dict[Label, Rows]
 Family = Literal["constant", "uniform", "gamma", "lognormal", "normal", "beta", "categorical"]
 LitterFamily = Literal["poisson", "binomial", "negative-binomial"]
+Time = Literal["discrete", "continuous"]
 Species = Literal["earthworm", "polar-bear"]
 
 
@@ -121,15 +123,22 @@ class Rule(Table):
     name: Label | None = None
 
 
-class Transition(Rule):
+class VitalRule(Rule):
+    """The keys for continuous time; each kind of rule adds those for discrete time."""
+
+    rate: Value | None = None
+    max_rate: Value | None = None
+
+
+class Transition(VitalRule):
     sources: Labels = Field(alias="from")
     to: Label
     probability: Value | None = None
 
 
-class Death(Rule):
+class Death(VitalRule):
     sources: Labels = Field(alias="from")
-    hazard: Value
+    hazard: Value | None = None
 
 
 class Litter(Table):
@@ -138,7 +147,7 @@ class Litter(Table):
     size: Value | None = None
 
 
-class Birth(Rule):
+class Birth(VitalRule):
     sources: Labels = Field(alias="from")
     to: Label
     mean: Value | None = None
@@ -148,9 +157,9 @@ class Birth(Rule):
     age: Value = 0
 
 
-class Arrival(Rule):
+class Arrival(VitalRule):
     to: Label
-    mean: Value
+    mean: Value | None = None
     age: Value = 0
 
 
@@ -220,6 +229,7 @@ class Run(Table):
     seed: Value | None = None
     engine: Annotated[Engine, _one_of("engine", Engine)] = "compiled"
     max_individuals: Value | None = None
+    max_events: Value | None = None
 
     @model_validator(mode="after")
     def _counts_in_one_way(self) -> Self:
@@ -227,6 +237,7 @@ class Run(Table):
         return self
 
 
+DEFAULT_UNIT = {"discrete": "step", "continuous": "time"}
 DEFAULT_UNTIL = 50  # where neither `until` nor `times` is given
 
 
@@ -235,8 +246,8 @@ class Document(Table):
     name: Label = "Scenario"
     description: str = ""
     species: Annotated[Species, _one_of("species", Species)] | None = None
-    time: Literal["discrete"] = "discrete"
-    unit: Label = "step"
+    time: Annotated[Time, _one_of("kind of time", Time)] = "discrete"
+    unit: Label | None = None
     stages: Labels | None = None
     parameters: dict[Label, Value] = {}
     initial: dict[Label, Annotated[Founders, BeforeValidator(_as_founders)]] = {}
@@ -266,8 +277,6 @@ def check_format(version: object) -> None:
 
 def read_document(data: Mapping[str, Any]) -> Document:
     check_format(data.get("format", FORMAT))
-    if data.get("time") == "continuous":
-        raise InputError('time: only "discrete" is available in this version of abm.')
     try:
         return Document.model_validate(data)
     except ValidationError as error:

@@ -3,7 +3,7 @@
 None of it depends on the population, so it is drawn ahead, here, for every engine alike.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from abm.scenario.expressions import World
 from abm.scenario.model import Scenario
 from abm.scenario.rules import Action
 from abm.scenario.streams import uniforms
+from abm.scenario.times import multiples
 
 # An action happens when its coin is below its chance, which is 1 for one with fixed times.
 NOT_DUE = np.inf
@@ -23,29 +24,52 @@ NOT_DUE = np.inf
 
 @dataclass(frozen=True)
 class Timeline:
+    """`moments` are the times at which something comes from outside; every step is one."""
+
+    moments: NDArray[np.float64]
     draw_names: tuple[str, ...]
-    states: NDArray[np.int32]  # replicate, time
-    draws: NDArray[np.float64]  # replicate, time, draw
-    coins: NDArray[np.float64]  # replicate, time, action
+    states: NDArray[np.int32]  # replicate, moment
+    draws: NDArray[np.float64]  # replicate, moment, draw
+    coins: NDArray[np.float64]  # replicate, moment, action
 
-    def world(self, row: int, time: int, counts: Mapping[str, float]) -> World:
-        draws = dict(zip(self.draw_names, self.draws[row, time].tolist(), strict=True))
-        return World(time, int(self.states[row, time]), draws, counts, sum(counts.values()))
+    def world(self, row: int, moment: int, counts: Mapping[str, float]) -> World:
+        draws = dict(zip(self.draw_names, self.draws[row, moment].tolist(), strict=True))
+        time, state = float(self.moments[moment]), int(self.states[row, moment])
+        return World(time, state, draws, counts, sum(counts.values()))
+
+    def states_at(self, times: Sequence[float]) -> NDArray[np.int32]:
+        return self.states[:, np.searchsorted(self.moments, times, side="right") - 1]
 
 
-def draw_timeline(scenario: Scenario, seed: int, replicates: range, until: int) -> Timeline:
+def moments_of(scenario: Scenario, until: float) -> NDArray[np.float64]:
+    times = [0.0, *(time for action in scenario.actions for time in _fixed_times(action, until))]
+    changes = scenario.meets_chance or len(scenario.environment.states) > 1
+    if changes or not scenario.is_continuous:
+        return np.union1d(times, multiples(1, until, "run.until"))
+    return np.unique(times)
+
+
+def draw_timeline(scenario: Scenario, seed: int, replicates: range, until: float) -> Timeline:
     """Times 0 to `until`. A later `until` only adds to the end."""
-    environment = scenario.environment
-    shape = (len(replicates), until + 1)
-    states = _states(environment, seed, replicates, until + 1)
-    draws = np.empty((*shape, len(environment.draws)))
-    for column, (name, recipe) in enumerate(environment.draws):
-        numbers = uniforms(seed, f"draw {name}", replicates, until + 1)
-        draws[..., column] = _draws(recipe, numbers, states)
+    environment, moments = scenario.environment, moments_of(scenario, until)
+    units = moments.astype(np.int64)  # the environment changes at whole times
+    length = int(units[-1]) + 1
+    shape = (len(replicates), len(moments))
+    states, draws = np.zeros(shape, np.int32), np.empty((*shape, len(environment.draws)))
+    if environment.draws or len(environment.states) > 1:
+        by_unit = _states(environment, seed, replicates, length)
+        states[:] = by_unit[:, units]
+        for column, (name, recipe) in enumerate(environment.draws):
+            numbers = uniforms(seed, f"draw {name}", replicates, length)
+            draws[..., column] = _draws(recipe, numbers, by_unit)[:, units]
     coins = np.full((*shape, len(scenario.actions)), NOT_DUE)
     for column, action in enumerate(scenario.actions):
-        _toss(action, seed, replicates, coins[..., column])
-    return Timeline(tuple(name for name, _ in environment.draws), states, draws, coins)
+        if action.chance:
+            tossed = (moments == units) & (moments > 0)
+            coins[:, tossed, column] = uniforms(seed, action.stream, replicates, length)[:, 1:]
+        else:
+            coins[:, np.isin(moments, _fixed_times(action, until)), column] = 0
+    return Timeline(moments, tuple(name for name, _ in environment.draws), states, draws, coins)
 
 
 def _states(
@@ -84,19 +108,13 @@ def _draws(
     return draws
 
 
-def _toss(action: Action, seed: int, replicates: range, coins: NDArray[np.float64]) -> None:
-    length = coins.shape[1]
-    if action.chance:
-        coins[:, 1:] = uniforms(seed, action.stream, replicates, length)[:, 1:]
-    elif action.every:
-        coins[:, action.every :: action.every] = 0
-    else:
-        coins[:, [time for time in action.at if time < length]] = 0
+def _fixed_times(action: Action, until: float) -> Sequence[float]:
+    if action.every:
+        return multiples(action.every, until, "actions.every")[1:]
+    return [time for time in action.at if time <= until]
 
 
 def happens(action: Action, coin: float, world: World) -> bool:
     if coin == NOT_DUE or action.chance is None:
         return coin != NOT_DUE
-    return coin < checked(
-        action.chance, action.chance.expression.value(world), PROBABILITY, world.time
-    )
+    return coin < checked(action.chance, action.chance.expression.value(world), PROBABILITY, world)

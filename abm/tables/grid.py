@@ -1,19 +1,21 @@
-"""A delimited file as rows of trimmed cells, and the numbers in them."""
+"""The one reader of tables: a CSV, TSV or xlsx file, or a data frame, as rows of trimmed cells."""
 
 import csv
 import io
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from abm.errors import InputError
-from abm.tables.text import read_text
+from abm.tables.text import check_size, read_text
+from abm.tables.workbook import is_workbook, read_sheet
 
 # In order of preference: a file that has semicolons may use commas inside its numbers.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _LINES_TO_SNIFF = 200
 
 
@@ -28,13 +30,13 @@ class Grid:
     """Rows of equal length, without comment lines, empty rows or empty margins."""
 
     rows: tuple[Row, ...]
-    decimal_comma: bool
+    decimal_mark: str
 
     def number(self, cell: str) -> float:
         if not is_number(cell):
             found = f"{cell!r} is not a number" if cell else "the cell is empty"
-            raise InputError(f"{found}. Write a number, or 0 for none.")
-        if ("." if self.decimal_comma else ",") in cell:
+            raise InputError(f"{found}. Write a plain number, or 0 for none.")
+        if any(mark in cell and mark != self.decimal_mark for mark in ".,"):
             raise InputError(
                 f"{cell!r} may have a decimal mark or a thousands separator. "
                 "Use one decimal mark throughout the file, and no thousands separators."
@@ -45,26 +47,58 @@ class Grid:
         return value
 
 
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "?", ".")
+
+
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
 def read_grid(path: Path) -> Grid:
-    text = re.sub(r"\A\"?sep=.\"?(?=\n)", "", read_text(path))  # Excel's note to itself
+    if is_workbook(path):
+        return grid_of(read_sheet(path))
+    text = read_text(path)
+    if re.match(r"\s*\[(?![0-9]*,[0-9]*\])", text):  # but not R's printed [1,]
+        return grid_of_brackets(text)
+    text = re.sub(r"\A\"?sep=.\"?(?=\n)", "", text)  # Excel's note to itself
     text = re.sub(r"(?m)^#(?![A-Z/0]+[!?,;\t]).*$", "", text)  # comments, but not #N/A or #REF!
     sample = "\n".join(text.split("\n", _LINES_TO_SNIFF)[:_LINES_TO_SNIFF])
     delimiter = max(
         (delimiter for delimiter in _DELIMITERS if delimiter in sample),
-        key=lambda delimiter: _count_numbers(sample, delimiter),
+        key=lambda delimiter: _merit(sample, delimiter),
         default=",",
     )
     rows = _split(text, delimiter)
-    if not rows:
-        raise InputError("the file is empty.")
-    return Grid(_without_margins(rows), _has_decimal_commas(rows, delimiter))
+    return Grid(_without_margins(rows), _decimal_mark(rows, delimiter))
+
+
+def grid_of(cells: Iterable[Iterable[object]]) -> Grid:
+    """From values that already have their types, as in a sheet or a data frame."""
+    rows = [Row(line, tuple(map(_spelled, row))) for line, row in enumerate(cells, start=1)]
+    rows = [row for row in rows if any(row.cells)]
+    return Grid(_without_margins(rows), _decimal_mark(rows, ","))
+
+
+def grid_of_brackets(text: str) -> Grid:
+    """A matrix as MATLAB and COMPADRE write it: [a b; c d]."""
+    if not (inside := re.fullmatch(r"\s*\[([^\[\]]*)\]\s*;?\s*", text)):
+        raise InputError("write a matrix in one pair of brackets, as in [0 2; 0.5 0.8].")
+    lines = [line.strip() for line in re.split(r"[;\n]", inside[1]) if line.strip()]
+    # Commas part the numbers, unless spaces do: then one inside a number is its decimal mark.
+    has_spaces = any(re.search(r"[^,\s]\s+[^,\s]", line) for line in lines)
+    return grid_of(re.split(r",?\s+" if has_spaces else ",", line) for line in lines)
+
+
+def _spelled(value: object) -> str:
+    text = str(value)
+    if value is None or (not isinstance(value, str) and text in ("nan", "NaT", "<NA>")):
+        return ""
+    return _trim(text.removesuffix(" 00:00:00"))
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
+    check_size(text.count(delimiter) + text.count("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [Row(reader.line_num, tuple(_trim(cell) for cell in cells)) for cells in reader]
@@ -79,20 +113,32 @@ def _trim(cell: str) -> str:
     return with_plain_minus if is_number(with_plain_minus) else trimmed
 
 
-def _count_numbers(text: str, delimiter: str) -> int:
+def _merit(text: str, delimiter: str) -> int:
+    """How many cells it sets apart as numbers; for a table of words, any delimiter but a space."""
     rows = [row for row in _split(text, delimiter) if len(row.cells) > 1]
-    return sum(is_number(cell) for row in rows for cell in row.cells)
+    numbers = sum(is_number(cell) for row in rows for cell in row.cells)
+    if delimiter == " " and any(other in text for other in "\t;"):
+        return -1
+    if delimiter == " " and text.count(",") >= len(rows):
+        return -1
+    return numbers + len(rows)
 
 
 def _without_margins(rows: list[Row]) -> tuple[Row, ...]:
-    filled = [column for row in rows for column, cell in enumerate(row.cells) if cell]
+    if not rows:
+        raise InputError("the file is empty.")
+    filled = {column for row in rows for column, cell in enumerate(row.cells) if cell}
     first, end = min(filled), max(filled) + 1
+    check_size(len(rows) * end)
     return tuple(Row(row.line, (row.cells + ("",) * end)[first:end]) for row in rows)
 
 
-def _has_decimal_commas(rows: list[Row], delimiter: str) -> bool:
-    numbers = [cell for row in rows for cell in row.cells if is_number(cell)]
-    with_comma = [cell for cell in numbers if "," in cell]
-    if any(not _MAYBE_THOUSANDS.fullmatch(cell) for cell in with_comma):
-        return True
-    return delimiter == ";" and not any("." in cell for cell in numbers)
+def _decimal_mark(rows: list[Row], delimiter: str) -> str:
+    """The mark that the file shows to be its own; "" if every one might part thousands."""
+    numbers = {cell for row in rows for cell in row.cells if is_number(cell)}
+    certain = "".join(cell for cell in numbers if not _MAYBE_THOUSANDS.fullmatch(cell))
+    if "," in certain:
+        return ","
+    if "." in certain or delimiter != ";":
+        return "."
+    return "" if any("." in cell for cell in numbers) else ","

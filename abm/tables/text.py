@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import os
 import unicodedata
 import warnings
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 from abm.errors import InputError
 
 MAX_BYTES = 50_000_000
+MAX_CELLS = 5_000_000
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -18,6 +20,18 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _END_OF_FILE_MARK = "\x1a"
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With ~ for the home folder, where there is one of that name."""
+    if "\0" in os.fspath(path):
+        raise InputError(f"{os.fspath(path)!r} is not a path: it holds a zero byte.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises for ~nobody)
+
+
+def check_size(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(f"the table is larger than the limit of {MAX_CELLS:,} cells.")
 
 
 def read_text(path: Path) -> str:

@@ -37,6 +37,10 @@ def test_a_linear_rate_is_exact(trait):
         ("1 / fitness", 4 / 3),
         ("0.3 if fitness < 1 else 0", 0.3 * LAW.cdf(1)),
         ("0.7 < fitness ** 2 <= N + 1", LAW.cdf(2**0.5) - LAW.cdf(0.7**0.5)),
+        ("(fitness - 1.05) ** 2 < 0.0016", LAW.cdf(1.09) - LAW.cdf(1.01)),
+        ("abs(fitness - 1.03) < 0.002", LAW.cdf(1.032) - LAW.cdf(1.028)),
+        ("fitness // 0.7", sum(LAW.sf(0.7 * k) for k in range(1, 40))),
+        ("fitness % 0.7", 1 - 0.7 * sum(LAW.sf(0.7 * k) for k in range(1, 40))),
         ("min(fitness, 1.1)", integrate.quad(LAW.sf, 0, 1.1)[0]),
     ],
 )
@@ -69,6 +73,10 @@ def test_a_removal_is_averaged_too():
 def test_a_rate_that_many_founders_could_not_have_is_refused_but_a_far_tail_is_not():
     with pytest.raises(abm.InputError, match="A probability is at most 1"):
         totals(one_stage(1, "0.8 * fitness", traits=GAMMA), "expected")
+    with pytest.raises(abm.InputError, match="is inf"):
+        average(
+            "1 / fitness", fitness("categorical", values=[0, 1], probabilities=[1e-6, 1 - 1e-6])
+        )
     wanted = stats.norm(1, 0.15).expect(math.sqrt, lb=0, ub=3)
     assert average("sqrt(fitness)", fitness("normal", mean=1, sd=0.15)) == pytest.approx(wanted)
 

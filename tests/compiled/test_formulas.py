@@ -63,5 +63,5 @@ def test_a_large_matrix_needs_no_more_code():
 
 def test_a_replicate_that_outgrows_its_arrays_takes_the_same_path(monkeypatch):
     roomy = counts("earthworm", replicates=3)
-    monkeypatch.setattr(engine, "_FIRST_ROWS", 1)
+    monkeypatch.setattr(engine, "_FIRST_ROWS", {"discrete": 1, "continuous": 1})
     assert counts("earthworm", replicates=3) == pytest.approx(roomy, abs=0)

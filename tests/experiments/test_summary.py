@@ -35,7 +35,7 @@ def test_extinction_is_being_empty_at_the_end():
 @pytest.mark.parametrize(
     ("scenario", "options", "key", "reason"),
     [
-        (one_stage(5, 0), {}, "growth_of_mean", "Every replicate died out"),
+        (one_stage(5, 0), {}, "growth_of_mean", "Every replicate ended at 0"),
         (one_stage(1, 0.5), {"replicates": 200}, "median_growth", "Half or more"),
         (one_stage(0, arrivals=[{"to": "a", "mean": 9}]), {}, "growth_of_mean", "empty at time 0"),
         (one_stage(5, 1), {"until": 0}, "median_growth", "No time passed"),

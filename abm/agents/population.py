@@ -1,0 +1,144 @@
+"""A model's individuals and the world that they see. The schedulers change both through this."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import mesa
+
+from abm.agents.individual import Individual
+from abm.agents.rates import Rates
+from abm.errors import InputError, LimitError
+from abm.scenario import checks
+from abm.scenario.expressions import World
+from abm.scenario.model import Scenario
+from abm.scenario.rules import Action, Event
+from abm.scenario.timeline import draw_timeline, happens
+
+
+class Population:
+    def __init__(
+        self,
+        model: mesa.Model,
+        life_cycle: Scenario,
+        agent_class: type[Individual],
+        seed: int,
+        replicate: int,
+    ) -> None:
+        self.model, self.life_cycle, self.agent_class = model, life_cycle, agent_class
+        self._fates = {fates.stage: fates for fates in life_cycle.fates}
+        self._draw_for = life_cycle, seed, range(replicate, replicate + 1)
+        self._horizon = life_cycle.settings.until
+        self._timeline = draw_timeline(*self._draw_for, self._horizon)
+        self._moment = -1
+        self.censuses: list[World] = []
+        self.event: Event | None = None  # the one that is happening, in continuous time
+        self.fixed_rule: Event | None = (
+            None  # one whose rate is being read, and may not read a clock
+        )
+        self.see(World(counts=dict.fromkeys(life_cycle.stages, 0)))
+
+    def found(self) -> None:
+        founders = self.life_cycle.founders
+        checks.require_whole_founders(founders)
+        self.check_limit(sum(group.count for group in founders), 0)
+        self.reach_next_moment()
+        for group in founders:
+            self.add(round(group.count), group.stage, age=group.age, stage_age=group.stage_age)
+        self.act()
+
+    def individuals(self) -> list[Individual]:
+        return [agent for agent in self.model.agents if isinstance(agent, Individual)]
+
+    def add(
+        self, count: int, stage: str, parent: Individual | None = None, **ages: float
+    ) -> list[Individual]:
+        newcomers = []
+        for _ in range(count):
+            newcomers.append(self.agent_class(self.model, stage, parent=parent, **ages))
+            if parent is not None:
+                parent.offspring += 1
+            newcomers[-1].on_birth(parent)
+        return newcomers
+
+    def kill(self, agent: Individual) -> None:
+        agent.remove()
+        agent.on_death()
+
+    def check_limit(self, size: float, time: float) -> None:
+        if size > (limit := self.life_cycle.settings.limit("mesa")):
+            raise Stop(f"{limit:,} individuals", "max_individuals", time)
+
+    def check_clock(self) -> None:
+        if self.fixed_rule:
+            raise InputError(
+                f"{self.fixed_rule.rate.key}: rate() reads an age or the time, which run "
+                "on between events. Give this rule a max_rate."
+            )
+
+    def see(self, world: World) -> None:
+        self.world = world
+        self.rates = Rates(self._fates, world)
+
+    def recount(self) -> None:
+        found = Counter([agent.stage for agent in self.individuals()])
+        counts = {stage: found[stage] for stage in self.life_cycle.stages}
+        self.see(replace(self.world, counts=counts, total=found.total()))
+
+    def next_moment(self, until: float) -> float:
+        """When something next comes from outside; this may be infinity if it is after `until`."""
+        if until > self._horizon:  # stepped by hand past the scenario's end
+            self._horizon, self._timeline = until, draw_timeline(*self._draw_for, until)
+        later = self._timeline.moments[self._moment + 1 :]
+        return float(later[0]) if len(later) else math.inf
+
+    def reach_next_moment(self) -> None:
+        self._moment += 1
+        self.see(self._timeline.world(0, self._moment, self.world.counts))
+
+    def act(self) -> None:
+        """Apply this moment's actions, and take its census."""
+        self.recount()
+        coins = self._timeline.coins[0, self._moment]
+        for action, coin in zip(self.life_cycle.actions, coins, strict=True):
+            if happens(action, coin, self.world):
+                self._apply(action)
+                self.recount()
+        self.take_censuses(before=math.nextafter(self.world.time, math.inf))
+
+    def take_censuses(self, before: float) -> None:
+        times = self.life_cycle.settings.census_times
+        while len(self.censuses) < len(times) and (time := times[len(self.censuses)]) < before:
+            self.censuses.append(replace(self.world, time=time))
+
+    def _apply(self, action: Action) -> None:
+        if action.adds:
+            count = self.rates.value(action.amount, checks.FINITE)
+            if not checks.is_whole(count):
+                raise checks.bad_addition(action.amount, count, self.world)
+            self.check_limit(self.world.total + round(count), self.world.time)
+            self.add(round(count), action.stages[0], age=action.age)
+            return
+        removed = [
+            agent
+            for agent in self.individuals()
+            if agent.stage in action.stages
+            and self.model.random.random()
+            < self.rates.value(action.amount, checks.PROBABILITY, agent)
+        ]
+        for agent in removed:
+            self.kill(agent)
+
+
+class Stop(LimitError):
+    """A model has met one of its limits."""
+
+    def __init__(self, limit: str, key: str, time: float) -> None:
+        super().__init__(
+            f"The population would pass {limit} at time {time:g}. Use an aggregate engine, "
+            f"add density dependence, or raise run.{key}."
+        )
+        self.limit, self.key, self.time = limit, key, time
+
+    def __reduce__(self) -> tuple[type, tuple[str, str, float]]:
+        return Stop, (self.limit, self.key, self.time)  # so that it can leave a batch_run's worker

@@ -1,0 +1,76 @@
+"""What the exact solutions in continuous time share: a model in which individuals are all alike."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from abm.aggregate.solver import Diverged, Vector, solve
+from abm.errors import InputError
+from abm.scenario.checks import require_whole_founders
+from abm.scenario.expressions import Expression, Number, Variable, World, substitute
+from abm.scenario.model import Scenario
+from abm.scenario.rules import Event
+from abm.scenario.timeline import draw_timeline
+
+
+def alike_events(scenario: Scenario) -> list[Event]:
+    """The scenario's events, once it is clear that its counts alone form a Markov chain."""
+    require_whole_founders(scenario.founders)
+    if not scenario.is_continuous:
+        raise InputError('time: this exact solution is for time = "continuous".')
+    if scenario.actions:
+        raise InputError("actions: the exact solution does not cover actions. Remove them.")
+    if scenario.environment.is_random:
+        raise InputError("environment: the exact solution needs a constant one, or a sequence.")
+    constants: dict[Variable, Expression] = {
+        Variable("trait", trait.name): Number(trait.distribution.values[0])
+        for trait in scenario.traits
+        if len(trait.distribution.values) == 1
+    }
+    events = []
+    for event in scenario.events:
+        rate = replace(event.rate, expression=substitute(event.rate.expression, constants))
+        if rate.is_personal:
+            raise InputError(
+                f"{rate.key}: {rate.text!r} differs between individuals, and the exact solution "
+                "needs them alike. A weight is no obstacle."
+            )
+        events.append(replace(event, rate=rate))
+    return events
+
+
+def follow(
+    scenario: Scenario,
+    slope: Callable[[World, Vector], Vector],
+    state: Vector,
+    **options: Any,
+) -> Iterator[Vector]:
+    """The solution at each census, through the scenario's sequence of states."""
+    settings = scenario.settings
+    timeline = draw_timeline(scenario, 0, range(1), settings.until)
+    censuses = set(settings.census_times)
+
+    def slope_in(outside: World, time: float, point: Vector) -> Vector:
+        return slope(replace(outside, time=time), point)
+
+    yield state
+    for moment, end in enumerate([*timeline.moments[1:].tolist(), settings.until]):
+        outside = timeline.world(0, moment, {})
+        if end > outside.time:
+            span = outside.time, end
+            try:
+                path = list(
+                    solve(scenario, partial(slope_in, outside), state, span, _check, **options)
+                )
+            except Diverged as stop:
+                raise InputError(
+                    f"the solution overflows at time {stop.time:g}. Lower until."
+                ) from None
+            yield from (point for time, point in path if time in censuses)
+            state = path[-1][1]
+
+
+def _check(time: float, state: Vector) -> None:
+    if not abs(state).max() < 1e300:
+        raise Diverged(time)

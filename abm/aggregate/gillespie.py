@@ -1,0 +1,36 @@
+"""The `counts` engine in continuous time: the compiled event loop, with no individuals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from abm.aggregate.averages import Averages, averaged_events
+from abm.aggregate.quadrature import Cohort, cohort_for
+from abm.compiled.engine import CompiledEngine
+from abm.compiled.roster import Roster
+from abm.scenario.model import Scenario
+from abm.scenario.timeline import draw_timeline
+
+
+class CountsGillespie(CompiledEngine):
+    name = "counts"
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        scenario = replace(scenario, events=averaged_events(scenario, Averages(scenario)))
+        # What still reads a trait is averaged inside the kernel, over points that are fixed now.
+        rates = [*scenario.vital_rates, *(event.bound for event in scenario.events)]
+        self._cohort = Cohort({}, np.ones(1))
+        if personal := [rate.expression for rate in rates if rate.is_personal]:
+            counts = dict.fromkeys(scenario.stages, 0.0) | {
+                f.stage: f.count for f in scenario.founders
+            }
+            start = draw_timeline(scenario, seed, range(1), 0).world(0, 0, counts)
+            self._cohort = cohort_for(personal, scenario.traits, start)
+        super().__init__(scenario, seed)
+
+    def _population(self, rows: int) -> Roster:
+        shares, draws = self._cohort.weights, len(self.scenario.environment.draws)
+        roster = Roster.with_room_for(len(shares), self._rules, self._events, draws, limit=0)
+        for column, trait in enumerate(self.scenario.traits):
+            roster.traits[:, column] = self._cohort.traits.get(trait.name, 0)
+        return roster._replace(by_counts=True, shares=shares)

@@ -1,0 +1,79 @@
+"""The `expected` engine in continuous time: the mean-field differential equations."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from abm.aggregate.averages import Averages, averaged_events
+from abm.aggregate.solver import Diverged, Vector, solve
+from abm.errors import InputError
+from abm.scenario import checks
+from abm.scenario.expressions import World
+from abm.scenario.model import Scenario
+from abm.scenario.rules import Event
+
+_SLACK = 1e-6  # the solver may step this far past a size at which a rate reaches its limit
+
+
+def changes_by(event: Event, source: str | None, stages: tuple[str, ...]) -> Vector:
+    """What one event does to the counts."""
+    gains = np.array([stage == event.to for stage in stages], float)
+    return gains - [stage == source and event.kind != "birth" for stage in stages]
+
+
+class MeanField:
+    def __init__(self, scenario: Scenario, averages: Averages) -> None:
+        self._scenario, self._averages = scenario, averages
+        self._channels = [
+            (event, source, changes_by(event, source, scenario.stages))
+            for event in averaged_events(scenario, averages)
+            for source in event.sources or [None]
+        ]
+
+    def flow(self, start: World, end: float) -> list[World]:
+        """The population at each census before `end`, and at `end`, or where it became infinite."""
+
+        def world_at(time: float, state: Any) -> World:
+            counts = dict(zip(self._scenario.stages, np.maximum(state, 0).tolist(), strict=True))
+            return replace(start, time=time, counts=counts, total=sum(counts.values()))
+
+        def slope(time: float, state: Vector) -> Vector:
+            world, change = world_at(time, state), np.zeros(len(state))
+            for event, source, effect in self._channels:
+                if size := world.counts[source] if source else 1:
+                    rate = self._averages.unchecked(event.rate, world)
+                    change += effect * size * (rate if math.isfinite(rate) else 0)
+            return change
+
+        def check(time: float, state: Vector) -> None:
+            if not state.sum() <= checks.MAX_COUNT:
+                raise Diverged(time)
+            scales = (1, 1 - _SLACK, 1 + _SLACK)
+            faults = (self._fault(world_at(time, state * scale)) for scale in scales)
+            if (first := next(faults)) and all(faults):
+                raise first
+
+        path = []
+        state = np.array(list(start.counts.values()))
+        try:
+            for time, found in solve(
+                self._scenario, slope, state, (start.time, end), check, atol=1e-20
+            ):
+                path.append(world_at(time, found))
+        except Diverged as stop:
+            path.append(replace(start, time=math.nextafter(stop.time, 0), total=math.inf))
+        return path
+
+    def _fault(self, world: World) -> InputError | None:
+        try:
+            for event, source, _ in self._channels:
+                if source is None or world.counts[source]:
+                    value = self._averages.of_rate(event.rate, checks.FINITE, world)
+                    bound = self._averages.of_rate(event.bound, checks.FINITE, world)
+                    if value > bound * checks.BOUND_TOLERANCE:
+                        return checks.bad_bound(event, value, bound, world)
+        except InputError as error:
+            return error
+        return None

@@ -1,0 +1,88 @@
+"""What the fits and analyses return."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from abm.estimate import as_json
+from abm.experiments.folder import Writer, add_report, as_cell, write_folder
+from abm.report.write_up import WriteUp
+from abm.tables.text import user_path
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class Analysis:
+    """The findings of a fit or an analysis. Print it, or index it by its JSON keys: `fit["nll"]`."""
+
+    def __init__(
+        self,
+        stem: str,
+        findings: dict[str, Any],
+        table: pd.DataFrame,
+        write_up: WriteUp,
+        draw: Callable[[Axes], None],
+    ) -> None:
+        self._stem, self._findings, self._table = stem, findings, table
+        self._write_up, self._draw = write_up, draw
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it: what is undefined is None, with its reason under "notes"."""
+        return as_json(self._findings)
+
+    def __getitem__(self, key: str) -> Any:
+        return as_json(self._findings[key])
+
+    def summary(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        ax = ax or new_axes()
+        self._draw(ax)
+        return ax
+
+    def save(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        report: bool = True,
+        overwrite: bool = False,
+    ) -> Path:
+        """Write `analysis.json`, `summary.csv` and `report.html`. Returns their folder.
+
+        Without `out`, that is a new folder in `results`.
+        """
+        folder = write_folder(
+            None if out is None else user_path(out), self._stem, self._writers(), overwrite
+        )
+        if report:
+            from abm.report.page import analysis_page
+
+            add_report(folder, analysis_page(self._write_up))
+        return folder
+
+    def _writers(self) -> dict[str, Writer]:
+        text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False, allow_nan=False)
+        table = self._table.reset_index().map(lambda x: as_cell(x) if isinstance(x, str) else x)
+        return {
+            "summary.csv": lambda path: table.to_csv(path, index=False, lineterminator="\n"),
+            "analysis.json": lambda path: path.write_text(text + "\n", "utf-8"),
+        }
+
+    def __str__(self) -> str:
+        return self._write_up.as_text()
+
+    def __repr__(self) -> str:
+        return f"<{self._write_up.title}: {self._write_up.setting}>"
+
+
+def new_axes() -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.figure(layout="constrained").subplots()

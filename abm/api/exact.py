@@ -1,0 +1,76 @@
+"""`abm.master_equation` and `abm.exact_moments`: the answers that simulations are held against."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm.aggregate.master import NEGLIGIBLE_LOSS, solve_master
+from abm.aggregate.moments import solve_moments
+from abm.api import arguments
+from abm.errors import located
+from abm.scenario.loading import Source, load
+
+
+class Distribution(NamedTuple):
+    probabilities: pd.DataFrame
+    summary: pd.DataFrame
+
+
+class Moments(NamedTuple):
+    mean: pd.DataFrame
+    variance: pd.DataFrame
+    covariance: pd.DataFrame
+
+
+def master_equation(
+    scenario: Source, *, until: float | None = None, max_size: int = 20_000
+) -> Distribution:
+    """The exact distribution of a population with one stage, in continuous time.
+
+    `probabilities` has a row for each census time and a column for each size. `summary` has the
+    `mean`, `variance`, `extinction_probability` (of being empty then), `ever_extinct` (of having
+    been so), and `lost`: the chance of having passed the largest size that was followed. That size
+    grows until the loss is below 1e-10, or it reaches `max_size`.
+    """
+    scenario = load(scenario).set({} if until is None else {"run.until": until})
+    with located(scenario.origin.place):
+        solution = solve_master(scenario, arguments.whole_number("max_size", max_size, 1, 10**7))
+    if solution.lost[-1] > NEGLIGIBLE_LOSS:
+        warnings.warn(
+            f"A probability of {solution.lost[-1]:.3g} is lost above max_size, and is missing from "
+            "the mean and the variance. Raise max_size.",
+            stacklevel=2,
+        )
+    chances, times = solution.probabilities, pd.Index(scenario.settings.census_times, name="time")
+    sizes = np.arange(chances.shape[1])
+    mean = chances @ sizes
+    summary = {
+        "mean": mean,
+        "variance": (chances * (sizes - mean[:, None]) ** 2).sum(axis=1),
+        "extinction_probability": chances[:, 0],
+        "ever_extinct": solution.ever_empty,
+        "lost": solution.lost,
+    }
+    return Distribution(
+        pd.DataFrame(chances, times, pd.Index(sizes, name="size")), pd.DataFrame(summary, times)
+    )
+
+
+def exact_moments(scenario: Source, *, until: float | None = None) -> Moments:
+    """The exact moments of the stage counts, in continuous time and without density dependence.
+
+    `mean` and `variance` have a row for each census time and a column for each stage.
+    `covariance.loc[time]` is the matrix at that time.
+    """
+    scenario = load(scenario).set({} if until is None else {"run.until": until})
+    with located(scenario.origin.place):
+        means, covariances = solve_moments(scenario)
+    times, stages = pd.Index(scenario.settings.census_times, name="time"), list(scenario.stages)
+    pairs = pd.MultiIndex.from_product([times, stages], names=["time", "stage"])
+    return Moments(
+        pd.DataFrame(means, times, stages),
+        pd.DataFrame(np.einsum("tii->ti", covariances), times, stages),
+        pd.DataFrame(covariances.reshape(len(pairs), -1), pairs, stages),
+    )

@@ -1,0 +1,130 @@
+"""`abm.survey` and `abm.fit_turnover`."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.api import arguments
+from abm.api.analysis import Analysis
+from abm.api.result import Result
+from abm.errors import InputError, located
+from abm.experiments.folder import write_file
+from abm.experiments.reopening import reopen
+from abm.experiments.survey import survey_table
+from abm.fitting.turnover import Turnover, fit_rates
+from abm.report import turnover
+from abm.tables.presence import Surveys, read_surveys
+from abm.tables.table import name_of, read_table
+from abm.tables.text import user_path
+
+
+def survey(
+    result: Result | str | os.PathLike[str],
+    *,
+    times: Sequence[float] | None = None,
+    stages: Sequence[str] | None = None,
+    visits: int = 1,
+    detection: float = 1.0,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Survey a result, or a saved folder, with each replicate as a site.
+
+    A visit finds each individual with the chance `detection`, and so a population of n with
+    1 − (1 − detection)ⁿ. By default every census and stage is surveyed, with the run's seed.
+    Returns the columns `site`, `time`, `visit` and `present`, which `fit_turnover` reads; `out`
+    also saves them as CSV.
+    """
+    if not isinstance(result, Result | str | os.PathLike):
+        raise InputError(f"give the result of abm.run, or its folder, not {result!r:.60}.")
+    record = result._record if isinstance(result, Result) else reopen(user_path(result))
+    table = survey_table(
+        record,
+        arguments.numbers("times", times),
+        arguments.names(stages),
+        arguments.whole_number("visits", visits, 1, 1_000),
+        arguments.number("detection", detection, 0, 1),
+        arguments.whole_number("seed", record.scenario.settings.seed if seed is None else seed, 0),
+    )
+    if out is not None:
+        write_file(user_path(out), table.to_csv(index=False, lineterminator="\n"), overwrite)
+    return table
+
+
+def fit_turnover(
+    file: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    columns: Sequence[str] | None = None,
+    times: Sequence[float] | None = None,
+    site: Sequence[str] | None = None,
+    time: str | None = None,
+    value: str | None = None,
+    group: str | None = None,
+    empty_at_time_0: bool = False,
+) -> Analysis:
+    """Fit colonization and extinction rates to surveys of presence, by maximum likelihood.
+
+    In a wide table, `columns` and `times` choose the surveys; in a long one, `site`, `time` and
+    `value` name the columns. All are found if left out. `group` fits each value of a column apart.
+    Repeat visits bring in MacKenzie's model, with `detectability` and `initial_occupancy`.
+    """
+    name = name_of(file)
+    with located(name):
+        surveys = read_surveys(
+            read_table(file),
+            columns=arguments.names(columns),
+            times=arguments.numbers("times", times),
+            group=group,
+            site=arguments.names(site),
+            time=time,
+            value=value,
+        )
+        fits = {
+            each: _fit(surveys, each, empty_at_time_0)
+            for each in dict.fromkeys(surveys.groups or [""])
+        }
+    findings = {key: _findings(fit) for key, fit in fits.items()}
+    whole = findings[""] if group is None else {"groups": findings, "notes": {}}
+    whole |= {"times": surveys.times, "columns": dict(surveys.reading)}
+    whole["notes"] |= {"table": " ".join(surveys.notes)} if surveys.notes else {}
+    table = pd.DataFrame(
+        [
+            (key, what, *estimate, fit.notes.get(what, ""))
+            for key, fit in fits.items()
+            for what, estimate in fit.estimates.items()
+        ],
+        columns=["group", "quantity", "estimate", "low", "high", "note"],
+    ).set_index(["group", "quantity"])
+    return Analysis(
+        f"{Path(name).stem}-turnover",
+        whole,
+        table.droplevel("group") if group is None else table,
+        turnover.write_up(Path(name).name, surveys, fits),
+        partial(turnover.draw_occupancy, fits, surveys.unit),
+    )
+
+
+def _fit(surveys: Surveys, group: str, empty_at_time_0: bool) -> Turnover:
+    rows = np.array(surveys.groups or [""] * len(surveys.visits)) == group
+    with located(f"group {group}" if group else ""):
+        return fit_rates(
+            surveys.times, surveys.visits[rows], surveys.detections[rows], empty_at_time_0
+        )
+
+
+def _findings(fit: Turnover) -> dict[str, Any]:
+    keys = ("interval", "colonization", "extinction")
+    chances = [dict(zip(keys, (gap, *fit.chances(gap)), strict=True)) for gap in fit.intervals]
+    return {
+        **fit.estimates,
+        "nll": fit.nll,
+        "sites": len(fit.visits),
+        "transition_probabilities": chances,
+        "notes": dict(fit.notes),
+    }

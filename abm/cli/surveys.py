@@ -1,0 +1,87 @@
+"""`abm survey` and `abm fit turnover`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import abm
+from abm.cli import options, output
+
+
+def survey(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder that abm run saved.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The CSV file to write.", show_default="DIR/survey.csv"),
+    ] = None,
+    times: Annotated[
+        str | None, Option(metavar="A,B,…", help="Census times.", show_default="all")
+    ] = None,
+    stages: Annotated[
+        str | None,
+        Option(metavar="A,B,…", help="The stages that can be found.", show_default="all"),
+    ] = None,
+    visits: Annotated[int, Option(metavar="N", help="Visits at each time.")] = 1,
+    detection: Annotated[
+        float, Option(metavar="P", help="The chance that a visit finds an individual.")
+    ] = 1.0,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="For the detections.", show_default="the run's")
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Survey a saved run for presence, with each replicate as a site."""
+    out = out or (folder.parent if folder.is_file() else folder) / "survey.csv"
+    table = abm.survey(
+        folder,
+        times=options.parse_numbers("--times", times),
+        stages=options.parse_names(stages),
+        visits=visits,
+        detection=detection,
+        seed=seed,
+        out=out,
+        overwrite=overwrite,
+    )
+    print(f"Wrote {out}: {len(table):,} visits, of which {table['present'].sum():,} found someone.")
+    print(f"Fit it with: abm fit turnover {shlex.quote(str(out))}")
+
+
+def turnover(
+    file: options.TableFile,
+    columns: Annotated[
+        str | None, Option(metavar="A,B,…", help="A wide table's surveys; A:B is a range.")
+    ] = None,
+    times: Annotated[
+        str | None, Option(metavar="A,B,…", help="The time of each of those columns.")
+    ] = None,
+    site: Annotated[
+        str | None, Option(metavar="A,B,…", help="A long table's columns that make up a site.")
+    ] = None,
+    time: options.TimeColumn = None,
+    value: Annotated[
+        str | None, Option(metavar="COLUMN", help="A long table's presence values.")
+    ] = None,
+    group: options.Group = None,
+    empty_at_time_0: Annotated[
+        bool, Option("--empty-at-time-0", help="All sites were empty at time 0.")
+    ] = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    no_report: options.NoReport = False,
+    as_json: options.Json = False,
+) -> None:
+    """Fit colonization and extinction rates to surveys of presence."""
+    output.check_out(out, overwrite)
+    fit = abm.fit_turnover(
+        file,
+        columns=options.parse_names(columns),
+        times=options.parse_numbers("--times", times),
+        site=options.parse_names(site),
+        time=time,
+        value=value,
+        group=group,
+        empty_at_time_0=empty_at_time_0,
+    )
+    output.deliver(fit, out, overwrite, no_report, as_json)

@@ -1,0 +1,49 @@
+"""What some replicates meet from outside, and where their results go."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abm.compiled.formulas import COUNTS, STATE, TIME
+from abm.compiled.jit import kernel
+from abm.compiled.status import AT_LIMIT, FINE, OUT_OF_EVENTS
+
+
+class Batch(NamedTuple):
+    seeds: np.ndarray
+    moments: np.ndarray
+    states: np.ndarray
+    draws: np.ndarray
+    coins: np.ndarray
+    census_times: np.ndarray
+    max_events: float
+    counts: np.ndarray
+    stopped_at: np.ndarray
+    out_of_events: np.ndarray
+    cancelled: np.ndarray  # one flag, which another thread may raise
+
+
+@kernel
+def set_outside(pop: Any, batch: Batch, replicate: int, moment: int) -> None:
+    pop.world[TIME], pop.world[STATE] = batch.moments[moment], batch.states[replicate, moment]
+    for draw in range(batch.draws.shape[2]):
+        pop.world[COUNTS + batch.counts.shape[2] + draw] = batch.draws[replicate, moment, draw]
+
+
+@kernel
+def take_census(pop: Any, batch: Batch, replicate: int, census: int) -> int:
+    """Returns the number of the next census."""
+    for stage in range(batch.counts.shape[2]):
+        batch.counts[replicate, census, stage] = pop.world[COUNTS + stage]
+    return census + 1
+
+
+@kernel
+def has_ended_well(pop: Any, batch: Batch, replicate: int) -> bool:
+    """A stop at a limit is a result, and is noted; other trouble needs Python."""
+    status = pop.status[0]
+    if status.trouble == AT_LIMIT or status.trouble == OUT_OF_EVENTS:
+        batch.stopped_at[replicate] = status.time
+        batch.out_of_events[replicate] = status.trouble == OUT_OF_EVENTS
+        return True
+    return status.trouble == FINE and not batch.cancelled[0]

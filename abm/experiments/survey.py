@@ -1,0 +1,52 @@
+"""What a field survey of the simulated populations would find."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from abm.errors import InputError, listing, unknown
+from abm.experiments.record import Record
+from abm.scenario.streams import uniforms
+from abm.scenario.times import tidy
+
+
+def survey_table(
+    record: Record,
+    times: Sequence[float] | None,
+    stages: Sequence[str] | None,
+    visits: int,
+    detection: float,
+    seed: int,
+) -> pd.DataFrame:
+    scenario = record.scenario
+    if scenario.settings.engine == "expected":
+        raise InputError("a projection has no individuals to find. Survey a run of another engine.")
+    censuses = {time: index for index, time in enumerate(scenario.settings.census_times)}
+    wanted = sorted({tidy(time) for time in times}) if times else list(censuses)
+    if missing := [time for time in wanted if time not in censuses]:
+        raise InputError(
+            f"times: the run has no census at {missing[0]:g}. Choose from {listing(censuses)}, "
+            "or run it again with run.times."
+        )
+    for stage in stages or ():
+        if stage not in scenario.stages:
+            raise unknown("stage", stage, scenario.stages)
+    counted = [stage in (stages or scenario.stages) for stage in scenario.stages]
+    chosen = [censuses[time] for time in wanted]
+    sizes = record.censuses.counts[:, chosen][..., counted].sum(axis=2)
+    if np.isnan(sizes).any() or (record.replicates < scenario.settings.replicates):
+        raise InputError(
+            "some replicates stopped at a limit, and a survey of the rest would be biased."
+        )
+    # A visit's number depends on the site, the census and the visit, and not on which others are made.
+    numbers = [
+        uniforms(seed, f"visit {v}", range(len(sizes)), len(censuses))[:, chosen]
+        for v in range(visits)
+    ]
+    found = np.stack(numbers, axis=2) > ((1.0 - detection) ** sizes)[..., None]
+    site, census, visit = np.indices(found.shape).reshape(3, -1)
+    time = np.array(scenario.settings.census_times)[chosen][census]
+    return pd.DataFrame(
+        {"site": site, "time": time, "visit": visit + 1, "present": found.ravel().astype(int)}
+    )

@@ -1,0 +1,63 @@
+"""Maximum likelihood within a box, and profile-likelihood intervals."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+Point = NDArray[np.float64]
+
+HALF_CHI_SQUARED = 1.920729410347062  # the rise in −log L at the ends of a 95% interval
+TIE = 1e-6  # likelihoods that differ by less are the same
+_STEP = 1e-30
+
+
+class Surface:
+    """A negative log-likelihood that takes a point in each row, also complex ones."""
+
+    def __init__(self, nll: Callable[[Any], Any], bounds: Sequence[tuple[float, float]]) -> None:
+        self.nll, self.bounds = nll, list(bounds)
+
+    def lowest(
+        self, starts: Any, fixed: dict[int, float] | None = None, tries: int = 1
+    ) -> tuple[float, Point]:
+        """The least value and its place, going down from the best few of the starts."""
+        bounds = [
+            (fixed[i], fixed[i]) if fixed and i in fixed else b for i, b in enumerate(self.bounds)
+        ]
+        starts = np.clip(starts, *np.transpose(bounds))
+        found = [
+            optimize.minimize(
+                self._with_gradient,
+                start,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=bounds,
+                options={"ftol": 1e-14, "gtol": 1e-8},
+            )
+            for start in starts[np.argsort(self.nll(starts))[:tries]]
+        ]
+        best = min(found, key=lambda result: float(self.nll(result.x[None])[0]))
+        return float(self.nll(best.x[None])[0]), best.x
+
+    def _with_gradient(self, point: Point) -> tuple[float, Point]:
+        values = self.nll(point + 1j * _STEP * np.eye(len(point)))
+        return values[0].real, values.imag / _STEP
+
+
+def interval_end(
+    excess: Callable[[float], float], best: float, edge: float, step: float
+) -> float | None:
+    """Where a profile's `excess` over the cut-off first rises through 0, going from `best` to `edge`.
+
+    None if it never does: the data set no bound on that side.
+    """
+    inner = best
+    while inner != edge:
+        outer = min(inner + step, edge) if edge > best else max(inner - step, edge)
+        if excess(outer) > 0:
+            return float(optimize.brentq(excess, inner, outer, xtol=1e-8))
+        inner, step = outer, 2 * step
+    return None

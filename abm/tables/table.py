@@ -1,0 +1,95 @@
+"""A table of observations: a header, and a row for each record."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from abm.errors import InputError, listing, unknown
+from abm.tables.grid import Grid, Row, grid_of, is_number, read_grid
+from abm.tables.text import user_path
+
+
+@dataclass(frozen=True)
+class Table:
+    grid: Grid
+    header: tuple[str, ...]
+    rows: Sequence[Row]
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def place(self, row: Row, column: int) -> str:
+        return f"line {row.line}, column {self.header[column] or column + 1}"
+
+    def columns_named(self, *names: str) -> list[int]:
+        """In any letter case, and with or without units in brackets."""
+        wanted = [_plain(name) for name in names]
+        return [i for i, name in enumerate(self.header) if _plain(name) in wanted]
+
+    def all_named(self, name: str) -> list[int]:
+        exact = [i for i, heading in enumerate(self.header) if heading == name]
+        if not (found := exact or self.columns_named(name)):
+            raise unknown("column", name, filter(None, self.header))
+        return found
+
+    def column(self, name: str) -> int:
+        first, *others = self.all_named(name)
+        if others:
+            raise InputError(f"several columns are named {name!r}. Rename all but one.")
+        return first
+
+    def the_column(self, candidates: Sequence[int], what: str, option: str) -> int:
+        if len(candidates) != 1:
+            choices = listing(self.header[i] for i in candidates or range(len(self.header)))
+            raise InputError(
+                f"cannot tell which column holds the {what}. Name one of {choices} with {option}."
+            )
+        return candidates[0]
+
+    def labels(self, column: int) -> list[str]:
+        """A column's cells, each in the first spelling that differs from it only by case."""
+        spellings: dict[str, str] = {}
+        for row in self.rows:
+            if not row.cells[column]:
+                raise InputError(f"{self.place(row, column)}: the cell is empty. Fill it in.")
+        return [spellings.setdefault(cell.casefold(), cell) for cell in self.cells(column)]
+
+
+def name_of(source: Any) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "table"
+
+
+def read_table(source: Any) -> Table:
+    """From a path or a pandas data frame."""
+    if isinstance(source, str | os.PathLike):
+        grid = read_grid(user_path(source))
+    elif hasattr(source, "itertuples"):
+        frame = source.reset_index() if any(source.index.names) else source
+        grid = grid_of([frame.columns, *frame.itertuples(index=False)])
+    else:
+        raise InputError(f"give a file's path or a pandas DataFrame, not {source!r:.60}.")
+    rows, width = grid.rows, len(grid.rows[0].cells)
+    filled = [sum(map(bool, row.cells)) for row in rows]
+    # Titles above and notes below are short rows of words.
+    inside = [
+        i
+        for i, row in enumerate(rows)
+        if filled[i] > max(width / 2, min(width - 1, 1))
+        or any(map(is_number, row.cells[1:]))
+        or is_number(row.cells[0])
+    ] or [0]
+    header, *body = rows[inside[0] : inside[-1] + 1]
+    if not body:
+        raise InputError("the table has no rows below its header.")
+    names = header.cells
+    if width > 2 and not names[-1] and all(names[:-1]) and all(row.cells[-1] for row in body):
+        firsts = [row.cells[0] for row in body]
+        if len(set(firsts)) == len(firsts) and (firsts[0] == "1" or not is_number(firsts[0])):
+            names = ("", *names[:-1])  # R writes no header above its row names
+    return Table(grid, names, body)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", " ", re.sub(r"\s*[(\[].*[)\]]$", "", name)).strip().casefold()
