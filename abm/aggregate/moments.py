@@ -9,7 +9,7 @@ from abm.aggregate.mean_field import changes_by
 from abm.aggregate.solver import Vector
 from abm.errors import InputError
 from abm.scenario import checks
-from abm.scenario.expressions import Call, Expression, Reach, World
+from abm.scenario.expressions import Call, Expression, Number, Reach, World
 from abm.scenario.model import Scenario
 
 
@@ -61,7 +61,7 @@ def _degree(expression: Expression) -> float:
         case "add" | "subtract" | "negative":
             return max(degrees)
         case "multiply":
-            return sum(degrees)
+            return 0 if Number(0.0) in expression.arguments else sum(degrees)
         case "divide" if degrees[1] == 0:
             return degrees[0]
     return np.inf

@@ -15,6 +15,7 @@ from abm.scenario.model import Scenario
 Vector = NDArray[np.float64]
 
 _MAX_STEPS = 100_000
+_MAX_LEAPS = 2_000
 _LOOKS = 2_000  # at least, over a run whose rates read t: a solver can leap over a brief pulse
 
 
@@ -41,16 +42,24 @@ def solve(
     due = [end, *censuses[bisect_right(censuses, start) : bisect_left(censuses, end)][::-1]]
     check(start, state)
     solver = LSODA(slope, start, state, end, rtol=1e-10, **options)
+    leaps = 0
     for _ in range(_MAX_STEPS):
         before = solver.t
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # a failure is told below
             solver.step()
-        if solver.status == "failed" or solver.t == before:
-            break
+        is_stuck = solver.status == "failed" or solver.t == before
+        if is_stuck:  # at a jump in a rate, which no step is short enough to straddle
+            if (leaps := leaps + 1) > _MAX_LEAPS:
+                break
+            after = min(before + 1e-13 * max(before, 1), end)
+            point = solver.y + (after - before) * slope(after, solver.y)
+            check(after, point)
+            solver = LSODA(slope, after, point, end, rtol=1e-10, **options)
         check(solver.t, solver.y)
         while due and due[-1] <= solver.t:
-            yield due[-1], solver.dense_output()(due.pop())
+            time = due.pop()
+            yield time, solver.y if is_stuck else solver.dense_output()(time)
         if not due:
             return
     if abs(solver.y).max() > 1e6 * max(abs(state).max(), 1):

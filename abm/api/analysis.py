@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Analysis:
-    """The findings of a fit or an analysis. Print it, or index it by its JSON keys: `fit["nll"]`."""
+    """The findings of a fit or an analysis. Print it, or index it by a JSON key: `fit["nll"]`."""
 
     def __init__(
         self,

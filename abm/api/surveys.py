@@ -90,7 +90,7 @@ def fit_turnover(
             for each in dict.fromkeys(surveys.groups or [""])
         }
     findings = {key: _findings(fit) for key, fit in fits.items()}
-    whole = findings[""] if group is None else {"groups": findings, "notes": {}}
+    whole: dict[str, Any] = findings[""] if group is None else {"groups": findings, "notes": {}}
     whole |= {"times": surveys.times, "columns": dict(surveys.reading)}
     whole["notes"] |= {"table": " ".join(surveys.notes)} if surveys.notes else {}
     table = pd.DataFrame(

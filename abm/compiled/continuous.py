@@ -9,6 +9,7 @@ from abm.compiled.events import act, fire, fire_on_counts, meet_environment
 from abm.compiled.formulas import TIME
 from abm.compiled.jit import kernel
 from abm.compiled.measures import add_up, draw_index
+from abm.compiled.references import reference
 from abm.compiled.roster import Roster, add, empty
 from abm.compiled.status import FINE, OUT_OF_EVENTS, fail
 from abm.compiled.tables import NONE, Rules
@@ -16,6 +17,11 @@ from abm.compiled.tables import NONE, Rules
 
 def run_events(rules: Rules, events: Events, pop: Roster, batch: Batch, first: int) -> int:
     """Run replicates from `first` on. Returns the first that could not be finished."""
+    return _run(reference(rules), reference(events), reference(pop), reference(batch), first)
+
+
+@kernel
+def _run(rules: Rules, events: Events, pop: Roster, batch: Batch, first: int) -> int:
     for replicate in range(first, len(batch.seeds)):
         sampling.seed(pop.rng, batch.seeds[replicate])
         _run_replicate(rules, events, pop, batch, replicate)

@@ -21,7 +21,7 @@ def reopen(path: Path) -> Record:
     times = {time: index for index, time in enumerate(scenario.settings.census_times)}
     with located(folder / "counts.csv"):
         try:
-            table = pd.read_csv(folder / "counts.csv", float_precision="round_trip")
+            table = pd.read_csv(folder / "counts.csv")
             replicates, census = table["replicate"].to_numpy(int), [times[t] for t in table["time"]]
             censuses = Censuses.blank(
                 scenario, min(replicates.max() + 1, scenario.settings.replicates)

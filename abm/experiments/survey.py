@@ -39,7 +39,7 @@ def survey_table(
         raise InputError(
             "some replicates stopped at a limit, and a survey of the rest would be biased."
         )
-    # A visit's number depends on the site, the census and the visit, and not on which others are made.
+    # Each site, census and visit has its own number, whichever others are made.
     numbers = [
         uniforms(seed, f"visit {v}", range(len(sizes)), len(censuses))[:, chosen]
         for v in range(visits)

@@ -40,7 +40,7 @@ def perfect_detection(intervals: Any, counts: Any) -> Likelihood:
 
     def nll(points: NDArray[Any]) -> NDArray[Any]:
         chances = transition_chances(np.exp(points[:, :1]), np.exp(points[:, 1:2]), intervals)
-        return -sum(np.log(chance) @ count for chance, count in zip(chances, counts.T, strict=True))
+        return -np.einsum("kpi,ik->p", np.log(chances), counts)
 
     return nll
 

@@ -50,7 +50,7 @@ class Surface:
 def interval_end(
     excess: Callable[[float], float], best: float, edge: float, step: float
 ) -> float | None:
-    """Where a profile's `excess` over the cut-off first rises through 0, going from `best` to `edge`.
+    """Where a profile's `excess` over the cut-off rises through 0, going from `best` to `edge`.
 
     None if it never does: the data set no bound on that side.
     """

@@ -142,7 +142,8 @@ class _Search:
                 f"{finding}, so the data say nothing of {PARAMETERS[index]}."
             )
         self.notes[PARAMETERS[rate]] = (
-            f"{finding}: the {PARAMETERS[rate]} rate is below {estimates[PARAMETERS[rate]].high:.3g}, provided that {proviso}."
+            f"{finding}: the {PARAMETERS[rate]} rate is below "
+            f"{estimates[PARAMETERS[rate]].high:.3g}, provided that {proviso}."
         )
         return estimates, self._least, self._best
 
@@ -186,7 +187,8 @@ class _Search:
             share = 1 / (1 + math.exp(self._best[_E] - self._best[_C]))
             bound = f"the {name} rate is above {low:.3g}, and " if low else ""
             self.notes[name] = (
-                "The surveys are too far apart: each is unrelated to the one before. They show only "
+                "The surveys are too far apart: each is unrelated to the one before. They show "
+                "only "
                 f"that {bound}sites are occupied {share:.1%} of the time."
             )
         elif is_zero and upper is not None:

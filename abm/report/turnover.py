@@ -37,7 +37,8 @@ def write_up(name: str, surveys: Surveys, fits: Mapping[str, Turnover]) -> Write
         ]
         notes = [
             *dict.fromkeys(fit.notes.values()),
-            f"Negative log-likelihood {fit.nll:.4f}, from {wording.plural(len(fit.visits), 'site')}.",
+            f"Negative log-likelihood {fit.nll:.4f}, from "
+            f"{wording.plural(len(fit.visits), 'site')}.",
         ]
         sections += [
             Section(f"Estimates{of}", [("", "estimate", "95% profile interval"), *rows], notes),
@@ -51,7 +52,8 @@ def write_up(name: str, surveys: Surveys, fits: Mapping[str, Turnover]) -> Write
                     notes=[_caption(fit)],
                 )
             )
-    setting = f"{wording.plural(len(surveys.visits), 'site')} at {wording.plural(len(surveys.times), 'time')}, {model}"
+    sites, times = surveys.visits.shape
+    setting = f"{wording.plural(sites, 'site')} at {wording.plural(times, 'time')}, {model}"
     return WriteUp(f"Turnover in {name}", setting, _answer(fits, surveys.unit), sections)
 
 
@@ -79,7 +81,7 @@ def _chances(fit: Turnover) -> list[tuple[str, ...]]:
 
 def _caption(fit: Turnover) -> str:
     if len(fit.point) > 2:
-        return "Points count the sites with a detection, and lines what the model expects to be detected."
+        return "Points count the sites with a detection, and lines what the model expects."
     return "Points are the surveys, and lines the model, from each site's first survey on."
 
 

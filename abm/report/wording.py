@@ -57,12 +57,13 @@ def setting(record: Record) -> str:
 
 def summary_lines(record: Record) -> list[Line]:
     summary, unit = record.summary, record.scenario.unit
+    per = "" if unit == "time" else f"/{unit}"
     stages = zip(record.scenario.stages, summary.final_counts, strict=True)
     return [
         _line("Mean final size", summary.final_size, size),
         *(_line(stage, figure, size, is_part=True) for stage, figure in stages),
-        _line(f"Log growth/{unit} of mean", summary.growth_of_mean, growth),
-        _line(f"Median log growth/{unit}", summary.median_growth, growth),
+        _line(f"Log growth{per} of mean", summary.growth_of_mean, growth),
+        _line(f"Median log growth{per}", summary.median_growth, growth),
         _line("Chance of extinction", summary.extinction_probability, chance),
     ]
 

@@ -50,7 +50,8 @@ def _require_square(rows: Sequence[Row], size: int) -> None:
     if len(rows) != size:
         raise InputError(
             f"lines {rows[0].line} to {rows[-1].line} have {len(rows)} rows of {size} numbers, but "
-            "a matrix is square. Give each stage one row and one column, with 0 for none, and no totals."
+            "a matrix is square. Give each stage one row and one column, with 0 for none, and no "
+            "totals."
         )
 
 

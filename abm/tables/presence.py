@@ -1,4 +1,4 @@
-"""Surveys of presence, from a wide table (a column for each visit) or a long one (a row for each)."""
+"""Surveys of presence, from a wide table (a column for each visit) or a long one (a row)."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -80,7 +80,8 @@ def read_surveys(
     if time or value or site or (looks_long and not columns and not times):
         if columns or times:
             raise InputError(
-                "--columns and --times are for a wide table; --site, --time and --value for a long one."
+                "--columns and --times are for a wide table; --site, --time and --value for a "
+                "long one."
             )
         return _long(table, group_column, site, time, value)
     return _wide(table, group_column, columns, times)
@@ -105,7 +106,8 @@ def _wide(
         )
     if given and len(given) != len(columns):
         raise InputError(
-            f"--times has {len(given)} times for {len(columns)} columns: {listing(table.header[c] for c in columns)}."
+            f"--times has {len(given)} times for {len(columns)} columns: "
+            f"{listing(table.header[c] for c in columns)}."
         )
     times = Times(list(given)) if given else times_of_columns(table, columns)
     by_time: dict[float, list[str]] = {}
@@ -117,7 +119,8 @@ def _wide(
     notes = []
     if not names and (left := [table.header[c] for c in looks_like_presence if c not in columns]):
         notes.append(
-            f"Left out, though it holds presence values: {listing(left)}. To use it, give --columns and --times."
+            f"Left out, though it holds presence values: {listing(left)}. To use it, give "
+            "--columns and --times."
         )
     visits = [
         (site, time, row, column)
@@ -189,7 +192,8 @@ def _long(
             if occasions[number, t, *(row.cells[c] for c in visit)] > 1
         )
         raise InputError(
-            f"line {row.line}: this site and time come again, and no visit column tells the rows apart. "
+            f"line {row.line}: this site and time come again, and no visit column tells the rows "
+            "apart. "
             f"Name all the columns that make up a site with --site, or number the repeat visits."
         )
     reading = [

@@ -21,7 +21,7 @@ def _pattern(header: str) -> str:
 
 
 def survey_columns(table: Table, presence_of: Callable[[str], int | None]) -> list[int]:
-    """The columns whose headers have the commonest pattern among those that hold presence values."""
+    """The columns whose headers have the commonest pattern among those with presence values."""
     votes: Counter[str] = Counter()
     for column, header in enumerate(table.header):
         if pattern := _pattern(header):
@@ -49,13 +49,15 @@ def times_of_columns(table: Table, columns: Sequence[int]) -> Times:
         varying = [cells for cells in varying if not _are_visits(cells)] or varying[:1]
     if len(varying) > 1:
         raise InputError(
-            f"cannot tell which number in {headers[0]!r} is the time. Give all the times with --times."
+            f"cannot tell which number in {headers[0]!r} is the time. Give all the times with "
+            "--times."
         )
     cells, note = varying[0] if varying else [found[-1] for found in numbers], ""
     if _are_numbered_repeats(cells):
         cells = [cell.partition(".")[0] for cell in cells]
         note = (
-            "Headers that end in .1, .2, … were read as repeat visits, which R and pandas number so. "
+            "Headers that end in .1, .2, … were read as repeat visits, which R and pandas number "
+            "so. "
             "If they are fractions of time, give --times."
         )
     return Times([float(cell.replace(",", ".")) for cell in cells], note=note)

@@ -10,7 +10,8 @@ from abm.tables.grid import Grid, is_number
 
 TIME_HEADINGS = ("time", "t", "year", "date", "day", "days", "week", "month", "step", "generation")
 DATE = re.compile(
-    r"([0-9]{1,4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,4})(?:[T ]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?Z?)?"
+    r"([0-9]{1,4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,4})"
+    r"(?:[T ]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?Z?)?"
 )
 
 
@@ -49,10 +50,12 @@ def read_times(grid: Grid, cells: Sequence[str], places: Sequence[str]) -> Times
 
 def _dates(found: Sequence[re.Match[str]], places: Sequence[str]) -> list[datetime]:
     def read(date: re.Match[str], is_day_first: bool) -> datetime | None:
-        a, b, c, *clock = (int(part or 0) for part in date.groups())
-        order = (a, b, c) if len(date[1]) == 4 else (c, b, a) if is_day_first else (c, a, b)
+        a, b, c, hour, minute, second = (int(part or 0) for part in date.groups())
+        year, month, day = (
+            (a, b, c) if len(date[1]) == 4 else (c, b, a) if is_day_first else (c, a, b)
+        )
         try:
-            return datetime(*order, *clock) if 4 in (len(date[1]), len(date[3])) else None  # type: ignore[misc,arg-type]
+            return datetime(year, month, day, hour, minute, second) if year >= 1000 else None
         except ValueError:
             return None
 

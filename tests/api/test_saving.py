@@ -62,8 +62,12 @@ def test_a_rerun_does_not_quietly_drop_the_users_agent():
         pass
 
     first = abm.run(one_stage(9, 0.5), agent=Mine, until=2, replicates=2, out="out", report=False)
-    with pytest.raises(abm.InputError, match="agent=Mine"):
-        abm.run("out/run.json")
+    for source in ("out/run.json", first.scenario):
+        for start in (abm.run, abm.PopulationModel):
+            with pytest.raises(abm.InputError, match="agent=Mine"):
+                start(source)
+    with pytest.warns(UserWarning, match="Mine, not Earthworm"):
+        abm.run("out/run.json", agent=abm.Earthworm)
     assert abm.run("out/run.json", agent=Mine).counts.equals(first.counts)
 
 
@@ -94,6 +98,13 @@ def test_a_failure_while_saving_leaves_things_as_they_were(result, monkeypatch, 
     assert listing(".") == ["old"]
     assert listing("old") == ["counts.csv", "run.json", "summary.csv"]
     assert Path("old/counts.csv").read_text() == before
+
+
+def test_the_counts_are_kept_if_the_report_is_interrupted(result, monkeypatch):
+    monkeypatch.setattr("abm.report.page.run_page", lambda _: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        result.save("out")
+    assert listing("out") == ["counts.csv", "run.json", "summary.csv"]
 
 
 def test_ctrl_c_waits_until_all_the_files_are_in_place(result, monkeypatch):

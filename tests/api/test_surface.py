@@ -30,6 +30,8 @@ def test_the_command_line_starts_without_the_heavy_libraries():
         ({"seed": -1}, "seed: must be 0 or more"),
         ({"until": 1.5}, "whole number"),
         ({"workers": 0}, "workers: must be"),
+        ({"set": "p_j=0.5"}, "give a dict"),
+        ({"set": {"matrices": {"survival": "a\0"}}}, "zero byte"),
         ({"until": 10**6, "replicates": 10**6}, "would record"),
     ],
 )

@@ -61,7 +61,8 @@ def test_a_large_matrix_needs_no_more_code():
     assert final.sum() == 6000 and final.min() > 0
 
 
-def test_a_replicate_that_outgrows_its_arrays_takes_the_same_path(monkeypatch):
-    roomy = counts("earthworm", replicates=3)
+@pytest.mark.parametrize("name", ["earthworm", "earthworm-continuous"])
+def test_a_replicate_that_outgrows_its_arrays_takes_the_same_path(monkeypatch, name):
+    roomy = counts(name, replicates=3)
     monkeypatch.setattr(engine, "_FIRST_ROWS", {"discrete": 1, "continuous": 1})
-    assert counts("earthworm", replicates=3) == pytest.approx(roomy, abs=0)
+    assert counts(name, replicates=3) == pytest.approx(roomy, abs=0)

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from abm.compiled import sampling
-from tests.support.statistics import assert_frequencies
+from tests.support.statistics import assert_follows, assert_frequencies
 
 WORDS = np.array([1, 2**63, 12345, 0], np.uint64)
 
@@ -27,6 +27,12 @@ def test_the_generator_is_numpys_sfc64():
     state["state"]["state"] = np.array([*WORDS[:3], 1], np.uint64)
     reference.state = state
     assert (draws(sampling.next_word, 1000) == reference.random_raw(1012)[12:]).all()
+
+
+@pytest.mark.parametrize(("trials", "chance"), [(1, 0.3), (7, 0.9), (1e9, 2e-8)])
+def test_binomial(trials, chance):
+    law = stats.binom(int(trials), chance)
+    assert_follows(draws(sampling.binomial, 100_000, float(trials), chance), law.pmf(np.arange(60)))
 
 
 def assert_has_law(values, law):

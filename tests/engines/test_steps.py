@@ -186,7 +186,7 @@ def test_a_rule_for_an_empty_stage_is_not_evaluated(engine):
         ({"births": births("clip(log(0 - t), 0, 1)")}, "is NaN at time 1"),
         (
             {"births": births("t", litter=ONE_EACH)},
-            "mean is 2 at time 2, above the litter's max of 1",
+            r"mean is 2 at time 2, .* above the litter's max of 1",
         ),
         ({"arrivals": [{"to": "a", "mean": "0 - t"}]}, r"arrivals\.1\.mean.* is -1 at time 1"),
         ({"deaths": [{"from": "a", "hazard": "0 - t"}]}, r"deaths\.1\.hazard.* is -1 at time 1"),

@@ -68,6 +68,12 @@ def test_no_figure_is_taken_from_the_replicates_that_were_left():
     assert result.counts.equals(kept.reset_index(drop=True))
 
 
+def test_after_a_stop_the_rest_are_given_up_and_counted(monkeypatch):
+    monkeypatch.setattr("abm.experiments.replicates._SECONDS_AFTER_A_STOP", 0)
+    with pytest.raises(abm.LimitError, match=r"1 of 1 replicates .* The other 199 were not run"):
+        abm.run("earthworm", max_individuals=1_000, workers=1)
+
+
 @pytest.mark.parametrize("hits", [0, 3, 20])
 def test_the_interval_of_a_proportion_is_scipys(hits):
     assert estimates.proportion(hits, 20)[1:] == pytest.approx(

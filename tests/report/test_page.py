@@ -47,6 +47,14 @@ def test_the_page_of_a_stopped_run():
     assert "outgrew the limit" in Page(stop.value.result).text
 
 
+@pytest.mark.parametrize("factor", [1e28, 1e-30])
+def test_counts_at_the_ends_of_floating_point_can_be_drawn(factor):
+    assert (
+        "log scale"
+        in Page(abm.run(one_stage(1, births=births(factor)), engine="expected", until=10)).text
+    )
+
+
 def test_users_text_stays_text():
     names = ["<b>", "$\\oops$", "_x", "幼虫", "</svg><script>"]
     scenario = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import abm
-from tests.support.scenarios import ROOT, counts
+from tests.support.scenarios import counts, reference
 
 MATRIX = [[0.5, 2.0], [0.25, 0.8]]
 BIRTH = {"from": "old", "to": "young"}
@@ -84,18 +84,23 @@ def test_refusals(data, message):
         abm.load(data)
 
 
-REFERENCE = ROOT.parent / "shared" / "reference" / "matrices"
-
-
-@pytest.mark.skipif(
-    not REFERENCE.is_dir(), reason="the reference matrices are not beside the project"
-)
 @pytest.mark.filterwarnings("ignore:The matrix's survival")
 def test_published_matrices_load_and_project():
-    folders = [path for path in REFERENCE.iterdir() if path.is_dir()]
+    folders = [path for path in reference("matrices").iterdir() if path.is_dir()]
     assert folders
     for folder in folders:
         loaded = abm.load({"matrices": {"survival": folder / "U.csv", "births": folder / "F.csv"}})
         start = {f"initial.{stage}": 1 for stage in loaded.stages}
         whole = np.genfromtxt(folder / "A.csv", delimiter=",", skip_header=1)[:, 1:]
         assert after_a_step(loaded, **start) == pytest.approx(whole.sum(axis=1), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ['"","V1","V2"\n"1",0.5,2\n"2",0.25,0.8', ",0,1\n0,0.5,2\n1,0.25,0.8", "[0.5 2; 0.25 0.8]"],
+)
+def test_automatic_names_yield_to_the_scenarios(text):
+    Path("m.csv").write_text(text)
+    assert after_a_step(
+        scenario(matrices={"file": "m.csv", "fecundity": [BIRTH]})
+    ) == pytest.approx([200, 80])

@@ -13,6 +13,7 @@ import abm
 from tests.support.scenarios import ROOT
 
 STAGES = 'stages = ["young", "adult"]\n'
+CONTINUOUS = 'time = "continuous"\n'
 MOVE = '[[transitions]]\nfrom = "young"\nto = "adult"\n'
 BIRTH = '[[births]]\nfrom = "adult"\nto = "young"\n'
 TRAIT = '[traits.fitness]\ndistribution = "gamma"\n'
@@ -77,6 +78,22 @@ MISTAKES = {
     "[[actions]]\nevery = 1\nadd = 1": "actions.1.stage: name the one stage",
     "[[actions]]\nevery = 0.5\nremove = 1": "actions.1.every: must be 1 or more",
     "[[actions]]\nat = [1.5]\nremove = 1": "actions.1.at: must be a whole number",
+    MOVE + "rate = 1": "transitions.1.rate: this key is for continuous time",
+    CONTINUOUS
+    + MOVE
+    + "probability = 1": "transitions.1.probability: this key is for discrete time",
+    CONTINUOUS
+    + BIRTH
+    + "rate = 1\nrequires_survival = true": "requires_survival: this key is for discrete time",
+    CONTINUOUS + BIRTH: "births.1: the key 'rate' is missing",
+    CONTINUOUS
+    + BIRTH
+    + "rate = 'age'": "births.1.rate: this reads age, which runs on between events. Give the most that the rate can be, as max_rate",
+    CONTINUOUS + BIRTH + "rate = 't'\nmax_rate = 't'": "births.1.max_rate: this reads t",
+    CONTINUOUS + MOVE.replace("young", "adult") + "rate = 1": "to itself changes nothing",
+    CONTINUOUS + "[matrices]\nsurvival = [[0, 0], [0, 0]]": 'needs time = "discrete"',
+    CONTINUOUS + "[run]\nevery = 0": "run.every: must be above 0",
+    "time = 'continous'": "Did you mean 'continuous'?",
     "[run]\nuntil = 2.5": "run.until: must be a whole number",
     "[run]\nreplicates = 0": "run.replicates: must be 1 or more",
     "species = 'polarbear'": "Did you mean 'polar-bear'?",
@@ -102,6 +119,7 @@ def test_mistake(text, message):
     [
         ("polarbear", "Did you mean 'polar-bear'"),
         ("no/such.toml", "no such file"),
+        ("~nobody-at-all/x.toml", "no such file"),
         (".", "cannot read the file"),
         (3, "a bundled name, a path or a dict"),
         ({}, "'stages' is missing"),

@@ -1,9 +1,11 @@
 """The individuals that a replicate ends with, from either engine."""
 
+import numpy as np
 import pandas as pd
 
 import abm
 from abm.compiled.engine import CompiledEngine
+from abm.compiled.formulas import TOTAL
 
 
 def survivors(scenario, engine, until, replicates=1):
@@ -34,8 +36,10 @@ def _from_mesa(scenario, replicate):
 def _from_compiled(runner, replicate):
     runner.run(range(replicate, replicate + 1))
     scenario, population = runner.scenario, runner.population
-    size = population.status["size"][0]
-    people, until = population.people[:size].copy(), scenario.settings.until
+    rows = np.arange(population.status["size"][0])
+    if scenario.is_continuous:
+        rows = np.setdiff1d(rows, population.vacant[: len(rows) - int(population.world[TOTAL])])
+    people, until = population.people[rows], scenario.settings.until
     return pd.DataFrame(
         {
             "id": people["id"],
@@ -44,6 +48,6 @@ def _from_compiled(runner, replicate):
             "age": until - people["born"],
             "stage_age": until - people["entered"],
             "offspring": people["offspring"],
-            **{t.name: population.traits[:size, i].copy() for i, t in enumerate(scenario.traits)},
+            **{t.name: population.traits[rows, i] for i, t in enumerate(scenario.traits)},
         }
     ).sort_values("id", ignore_index=True)

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 import abm
 
 ROOT = Path(__file__).parents[2]
@@ -14,6 +16,33 @@ def one_stage(start=100, survival=None, **more):
     """A stage `a`, with more keys as given."""
     stay = [] if survival is None else [{"from": "a", "to": "a", "probability": survival}]
     return {"stages": ["a"], "initial": {"a": start}, "transitions": stay, **more}
+
+
+def events(start=10, birth=None, death=None, arrival=None, **more):
+    """A stage `a` in continuous time. Each rule is a rate, or a dict of its keys."""
+
+    def rules(given, **stages):
+        if given is None:
+            return []
+        return [stages | (given if isinstance(given, dict) else {"rate": given})]
+
+    return {
+        "time": "continuous",
+        "stages": ["a"],
+        "initial": {"a": start},
+        "births": rules(birth, **{"from": "a", "to": "a"}),
+        "deaths": rules(death, **{"from": "a"}),
+        "arrivals": rules(arrival, to="a"),
+        **more,
+    }
+
+
+def reference(*parts):
+    """A file of outside data, which is kept beside the project."""
+    path = ROOT.parent.joinpath("shared", "reference", *parts)
+    if not path.exists():
+        pytest.skip("the outside reference data are not beside the project")
+    return path
 
 
 def births(mean, source="a", to="a", **more):

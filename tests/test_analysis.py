@@ -1,0 +1,21 @@
+"""The figures that the worked studies rest on."""
+
+import numpy as np
+import pytest
+
+from analysis import islands
+
+
+@pytest.mark.parametrize(
+    ("capacity", "rates"),
+    [(10, (0.03814, 0.18331)), (50, (0.18415, 0.10591)), (100, (0.35940, 0.05556))],
+)
+def test_the_first_island_study(capacity, rates):
+    assert islands.unlimited_islands(capacity) == pytest.approx(rates, abs=5e-6)
+    fit = islands.first_study(capacity)
+    assert (np.abs(fit.estimate - np.array(rates)) < 3.5 * (fit.high - fit.low) / 3.92).all()
+
+
+def test_the_second_island_study_finds_larger_islands_easier_to_detect():
+    small, large = (islands.second_study(capacity).loc["detectability"] for capacity in (10, 100))
+    assert small.high < large.low
