@@ -63,7 +63,7 @@ def draw(fits: pd.DataFrame, title: str, name: str, exact: np.ndarray | None = N
             ylabel=quantity.replace("_", " ").capitalize() + unit,
             ylim=(0, None),
         )
-    figure.axes[0].legend(frameon=False)
+    figure.axes[0].legend(frameon=False, loc="upper left")
     figure.suptitle(title)
     figure.savefig(FIGURES / name, dpi=90)
 

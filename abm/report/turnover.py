@@ -11,7 +11,7 @@ from abm.fitting.occupancy import transition_chances
 from abm.fitting.turnover import Turnover
 from abm.report import wording
 from abm.report.style import PALETTE, add_legend, colour_of, label_axes, time_label
-from abm.report.write_up import Section, WriteUp
+from abm.report.write_up import Section, WriteUp, reading_section
 from abm.tables.presence import Surveys
 
 _MOST_INTERVALS = 12
@@ -21,14 +21,7 @@ _MOST_PLOTS = 12
 def write_up(name: str, surveys: Surveys, fits: Mapping[str, Turnover]) -> WriteUp:
     has_repeats = surveys.visits.max() > 1
     model = "repeat visits (MacKenzie's model)" if has_repeats else "perfect detection"
-    sections = [
-        Section(
-            "How the table was read",
-            [("taken as", "columns"), *surveys.reading],
-            surveys.notes,
-            is_prose=True,
-        )
-    ]
+    sections = []
     for number, (group, fit) in enumerate(fits.items()):
         of = f": {group}" if group else ""
         rows = [
@@ -52,6 +45,7 @@ def write_up(name: str, surveys: Surveys, fits: Mapping[str, Turnover]) -> Write
                     notes=[_caption(fit)],
                 )
             )
+    sections.append(reading_section(surveys.reading, surveys.notes))
     sites, times = surveys.visits.shape
     setting = f"{wording.plural(sites, 'site')} at {wording.plural(times, 'time')}, {model}"
     return WriteUp(f"Turnover in {name}", setting, _answer(fits, surveys.unit), sections)

@@ -35,5 +35,11 @@ class WriteUp:
         return "\n\n".join(parts)
 
 
+def reading_section(reading: Sequence[tuple[str, str]], notes: Sequence[str]) -> Section:
+    return Section(
+        "How the table was read", [("taken as", "columns"), *reading], notes, is_prose=True
+    )
+
+
 def _wrapped(text: str) -> str:
     return textwrap.fill(text, 96, break_on_hyphens=False, break_long_words=False)

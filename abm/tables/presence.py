@@ -114,6 +114,8 @@ def _wide(
     for column, time in sorted(zip(columns, times.values, strict=True), key=lambda pair: pair[1]):
         by_time.setdefault(time, []).append(table.header[column])
     reading = [(f"time {time:.10g}", ", ".join(headers)) for time, headers in by_time.items()]
+    if all(len(headers) == 1 and headers[0] == f"{time:.10g}" for time, headers in by_time.items()):
+        reading = [("their own times", listing((h for (h,) in by_time.values()), most=200))]
     if others := [name or "(unnamed)" for c, name in enumerate(table.header) if c not in columns]:
         reading.append(("not surveys", ", ".join(others)))
     notes = []

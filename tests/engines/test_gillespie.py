@@ -88,9 +88,14 @@ def test_several_stages_against_the_exact_moments(engine, effort):
     scenario = abm.load("earthworm-continuous").set(changes | {"initial.adult": 4})
     exact = abm.exact_moments(scenario)
     found = counts(scenario, engine, replicates=REPLICATES[engine] * effort)
-    assert_moments(found, exact.mean.to_numpy(), exact.variance.to_numpy())
-    centred = found[:, -1] - exact.mean.loc[12].to_numpy()
-    assert_mean(centred[:, :, None] * centred[:, None, :], exact.covariance.loc[12].to_numpy())
+    many = counts(scenario, "counts", replicates=50_000, seed=2)
+    assert_moments(found, exact.mean.to_numpy(), exact.variance.to_numpy(), many)
+
+    def products(sample):
+        centred = sample[:, -1] - exact.mean.loc[12].to_numpy()
+        return centred[:, :, None] * centred[:, None, :]
+
+    assert_mean(products(found), exact.covariance.loc[12].to_numpy(), products(many).var(axis=0))
 
 
 @pytest.mark.parametrize("engine", RANDOM)

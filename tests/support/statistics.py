@@ -20,9 +20,11 @@ def assert_mean(samples, mean, variance=None):
     assert_within_error(np.mean(samples, axis=0) - mean, np.sqrt(variance / len(samples)))
 
 
-def assert_moments(samples, mean, variance):
+def assert_moments(samples, mean, variance, larger_sample=None):
+    """A variance's error rests on the fourth moment, which few skewed counts underestimate."""
     assert_mean(samples, mean, variance)
-    assert_mean((samples - mean) ** 2, variance)
+    squares = ((samples if larger_sample is None else larger_sample) - mean) ** 2
+    assert_mean((samples - mean) ** 2, variance, squares.var(axis=0, ddof=1))
 
 
 def assert_same_distribution(a, b):

@@ -85,7 +85,8 @@ def test_choosing_columns_and_times():
 
 def test_it_says_what_it_took_and_what_it_left_out():
     surveys = read(headed("PRE", 2000, 2001, 2003))
-    assert surveys.reading[0] == ("time 2000", "2000")
+    assert surveys.reading[0] == ("their own times", "2000, 2001, 2003")
+    assert read(headed("a1", "a1", "a2", "a3")).reading[0] == ("time 1", "a1, a1")
     assert surveys.reading[-1] == ("not surveys", "site name, mass, PRE, Unit 1")
     assert "PRE" in surveys.notes[0]
 
