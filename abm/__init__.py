@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from abm.agents.species import Earthworm, PolarBear
     from abm.api.analysis import Analysis
     from abm.api.exact import exact_moments, master_equation
+    from abm.api.growth import GrowthFit, fit_growth
+    from abm.api.logistic import bifurcation, logistic_map
+    from abm.api.matrices import matrix
     from abm.api.result import Result
     from abm.api.running import run
     from abm.api.starting import list_scenarios, new
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Analysis",
     "Earthworm",
+    "GrowthFit",
     "Individual",
     "InputError",
     "LimitError",
@@ -36,11 +40,15 @@ __all__ = [
     "Result",
     "Scenario",
     "__version__",
+    "bifurcation",
     "exact_moments",
+    "fit_growth",
     "fit_turnover",
     "list_scenarios",
     "load",
+    "logistic_map",
     "master_equation",
+    "matrix",
     "new",
     "run",
     "survey",
@@ -50,16 +58,21 @@ __all__ = [
 _HOMES = {
     "Analysis": "abm.api.analysis",
     "Earthworm": "abm.agents.species",
+    "GrowthFit": "abm.api.growth",
     "Individual": "abm.agents.individual",
     "PolarBear": "abm.agents.species",
     "PopulationModel": "abm.agents.model",
     "Result": "abm.api.result",
     "Scenario": "abm.scenario.model",
+    "bifurcation": "abm.api.logistic",
     "exact_moments": "abm.api.exact",
+    "fit_growth": "abm.api.growth",
     "fit_turnover": "abm.api.surveys",
     "list_scenarios": "abm.api.starting",
     "load": "abm.scenario.loading",
+    "logistic_map": "abm.api.logistic",
     "master_equation": "abm.api.exact",
+    "matrix": "abm.api.matrices",
     "new": "abm.api.starting",
     "run": "abm.api.running",
     "survey": "abm.api.surveys",

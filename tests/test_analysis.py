@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from analysis import islands
+from analysis import golaghat, islands
 
 
 @pytest.mark.parametrize(
@@ -19,3 +19,9 @@ def test_the_first_island_study(capacity, rates):
 def test_the_second_island_study_finds_larger_islands_easier_to_detect():
     small, large = (islands.second_study(capacity).loc["detectability"] for capacity in (10, 100))
     assert small.high < large.low
+
+
+def test_the_golaghat_papers_printed_projections():
+    found = golaghat.papers_curves(np.array([2024, 2040, 2050]))
+    assert found.malthus.tolist() == pytest.approx([2880.191, 7349.681, 13199.209], abs=1e-3)
+    assert found.logistic.tolist() == pytest.approx([3717.252, 4963.883, 4996.741], abs=1e-3)

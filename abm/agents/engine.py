@@ -21,12 +21,12 @@ class MesaEngine:
         return censuses
 
     def _run_one(self, replicate: int, censuses: Censuses, row: int) -> None:
-        until, taken = self.scenario.settings.until, []
+        until, population = self.scenario.settings.until, None
         try:
             model = PopulationModel(
                 self.scenario, agent=self.agent, rng=self.seed, replicate=replicate
             )
-            taken = model._population.censuses
+            population = model._population
             for _ in range(int(until)):
                 model.step()
             model._advance(until)
@@ -35,6 +35,10 @@ class MesaEngine:
                 stop.time,
                 stop.key == "max_events",
             )
-        for census, world in enumerate(taken):
+        if population is None:
+            return
+        censuses.first_empty[row] = population.first_empty
+        censuses.minima[row, : len(population.minima)] = population.minima
+        for census, world in enumerate(population.censuses):
             censuses.counts[row, census] = list(world.counts.values())
             censuses.states[row, census] = world.state

@@ -100,6 +100,7 @@ class GillespieScheduler:
         population.event = None
         if self._has_own_code:
             self._read_everyone()
+        population.note_size()
 
     def _draw_parent(self, rule: Event) -> Individual | None:
         claims = self._claims[rule]

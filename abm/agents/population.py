@@ -32,6 +32,8 @@ class Population:
         self._timeline = draw_timeline(*self._draw_for, self._horizon)
         self._moment = -1
         self.censuses: list[World] = []
+        self.minima: list[float] = []  # the least size up to each census
+        self.first_empty, self._lowest = math.nan, math.inf
         self.event: Event | None = None  # the one that is happening, in continuous time
         self.fixed_rule: Event | None = (
             None  # one whose rate is being read, and may not read a clock
@@ -104,12 +106,20 @@ class Population:
             if happens(action, coin, self.world):
                 self._apply(action)
                 self.recount()
+        self.note_size()
         self.take_censuses(before=math.nextafter(self.world.time, math.inf))
+
+    def note_size(self) -> None:
+        if self.world.total < self._lowest:
+            self._lowest = self.world.total
+            if not self._lowest:
+                self.first_empty = self.world.time
 
     def take_censuses(self, before: float) -> None:
         times = self.life_cycle.settings.census_times
         while len(self.censuses) < len(times) and (time := times[len(self.censuses)]) < before:
             self.censuses.append(replace(self.world, time=time))
+            self.minima.append(self._lowest)
 
     def _apply(self, action: Action) -> None:
         if action.adds:

@@ -59,7 +59,7 @@ class Averages:
     def of_rate(self, rate: Rate, highest: float, world: World) -> float:
         def average() -> float:
             cohort = self._cohort([rate], world)
-            mean = _mean(_values(rate, highest, world, cohort), cohort)
+            mean = _mean(values_of(rate, highest, world, cohort), cohort)
             return checks.checked(rate, mean, highest, world)
 
         return self._remembered(f"rate {rate.key}", [rate], world, average)
@@ -119,7 +119,7 @@ class Averages:
         cohort = self._cohort(fates.rates, world)
         moves = [
             checks.checked(rate, _mean(move, cohort), checks.PROBABILITY, world)
-            for rate, move in zip(fates.probabilities, _moves(fates, world, cohort), strict=True)
+            for rate, move in zip(fates.probabilities, moves_of(fates, world, cohort), strict=True)
         ]
         return StageRates(moves, [(birth, self._litter(birth, fates, world)) for birth in births])
 
@@ -128,14 +128,14 @@ class Averages:
         if birth.requires_survival:
             # Survivors are no fair sample of the founders, if a trait bears on both rates.
             cohort = self._cohort([rate, *fates.rates], world)
-            survival = sum(_moves(fates, world, cohort))
+            survival = sum(moves_of(fates, world, cohort))
             if (surviving := _mean(survival, cohort)) == 0:
                 return 0.0
-            litters = _values(rate, checks.FINITE, world, cohort, among=survival / surviving)
+            litters = values_of(rate, checks.FINITE, world, cohort, among=survival / surviving)
             mean = _mean(np.where(survival > 0, litters, 0) * survival, cohort) / surviving
         else:
             cohort = self._cohort([rate], world)
-            mean = _mean(_values(rate, checks.FINITE, world, cohort), cohort)
+            mean = _mean(values_of(rate, checks.FINITE, world, cohort), cohort)
         checks.checked(rate, mean, checks.FINITE, world)
         litter = birth.litter
         if litter.distribution == "binomial" and mean > litter.size * checks.PROBABILITY:
@@ -143,9 +143,9 @@ class Averages:
         return mean
 
 
-def _moves(fates: Fates, world: World, cohort: Cohort | None) -> list[Any]:
+def moves_of(fates: Fates, world: World, cohort: Cohort | None) -> list[Any]:
     """Each destination's chance, after the hazards, at each of the cohort's points."""
-    chances = [_values(rate, checks.PROBABILITY, world, cohort) for rate in fates.probabilities]
+    chances = [values_of(rate, checks.PROBABILITY, world, cohort) for rate in fates.probabilities]
     total = sum(chances)
     if (excess := _offender(total, checks.PROBABILITY, cohort, lowest=-math.inf)) is not None:
         raise checks.bad_survival(fates, excess, world)
@@ -154,7 +154,7 @@ def _moves(fates: Fates, world: World, cohort: Cohort | None) -> list[Any]:
     with np.errstate(all="ignore"):
         power: Any = 1.0
         for rate in fates.hazards:
-            power = power * _values(rate, checks.HAZARD, world, cohort)
+            power = power * values_of(rate, checks.HAZARD, world, cohort)
             if (wrong := _offender(power, checks.HAZARD, cohort)) is not None:
                 raise checks.bad_rate(rate, wrong, world)
         survival = np.where(total > checks.CERTAIN, 1, np.float_power(total, np.maximum(power, 0)))
@@ -162,7 +162,7 @@ def _moves(fates: Fates, world: World, cohort: Cohort | None) -> list[Any]:
     return [chance * scale for chance in chances]
 
 
-def _values(
+def values_of(
     rate: Rate, highest: float, world: World, cohort: Cohort | None, among: Any = 1.0
 ) -> Any:
     values = rate.expression.values(world, cohort)

@@ -36,13 +36,18 @@ class AggregateEngine:
             draws = Expectations()
             if self.by_chance:
                 draws = RandomDraws(seed_number(self.seed, "counts", replicate))
+            lowest = np.inf
             for world in self._path(timeline, row, draws):
                 if not world.total <= checks.MAX_COUNT:
                     censuses.stopped_at[row] = world.time
                     break
                 if not draws.is_exact and np.isnan(censuses.inexact_from[row]):
                     censuses.inexact_from[row] = world.time
+                if world.total == 0 < lowest:
+                    censuses.first_empty[row] = world.time
+                lowest = min(lowest, world.total)
                 if world.time in census_at:
+                    censuses.minima[row, census_at[world.time]] = lowest
                     censuses.counts[row, census_at[world.time]] = list(world.counts.values())
         return censuses
 

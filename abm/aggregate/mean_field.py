@@ -33,7 +33,7 @@ class MeanField:
         ]
 
     def flow(self, start: World, end: float) -> list[World]:
-        """The population at each census before `end`, and at `end`, or where it became infinite."""
+        """The population at each census and new low, and at `end` or where it became infinite."""
 
         def world_at(time: float, state: Any) -> World:
             counts = dict(zip(self._scenario.stages, np.maximum(state, 0).tolist(), strict=True))
@@ -54,8 +54,11 @@ class MeanField:
             faults = (self._fault(world_at(time, state * scale)) for scale in scales)
             if (first := next(faults)) and all(faults):
                 raise first
+            if start.time < time < end and state.sum() < (lows[-1] if lows else start).total:
+                lows.append(world_at(time, state))
 
-        path = []
+        path: list[World] = []
+        lows: list[World] = []
         state = np.array(list(start.counts.values()))
         try:
             for time, found in solve(
@@ -64,7 +67,7 @@ class MeanField:
                 path.append(world_at(time, found))
         except Diverged as stop:
             path.append(replace(start, time=math.nextafter(stop.time, 0), total=math.inf))
-        return path
+        return sorted(lows + path, key=lambda world: world.time)
 
     def _fault(self, world: World) -> InputError | None:
         try:

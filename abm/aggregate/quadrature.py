@@ -43,16 +43,9 @@ def cohort_for(expressions: Sequence[Expression], traits: Sequence[Trait], world
     names = {read.name for each in expressions for read in each.reads if read.kind == "trait"}
     read = [trait for trait in traits if trait.name in names]
     continuous = [trait for trait in read if not trait.distribution.values]
-    axes = [
-        (
-            {trait.name: np.array(trait.distribution.values)},
-            np.array(trait.distribution.probabilities),
-        )
-        for trait in read
-        if trait.distribution.values
-    ]
+    axes = _category_axes(read)
     if len(continuous) > max(_PANELS):
-        axes.append(_sobol_axis(tuple(continuous)))
+        axes.append(_sobol_axis(tuple(continuous), _SOBOL_BITS))
     else:
         # Each gets its own number of panels, so that two traits that are compared seldom tie.
         for panels, trait in enumerate(continuous, start=_PANELS.get(len(continuous), 0)):
@@ -69,6 +62,28 @@ def cohort_for(expressions: Sequence[Expression], traits: Sequence[Trait], world
         whole[1][possible] / whole[1].sum(),
         has_tails=bool(continuous),
     )
+
+
+def few_points(traits: Sequence[Trait], expressions: Sequence[Expression], world: World) -> Cohort:
+    """A coarser cohort, for when each point is dear. `traits` may stand for draws."""
+    continuous = tuple(trait for trait in traits if not trait.distribution.values)
+    axes: list[Axis] = [({}, np.ones(1)), *_category_axes(traits)]
+    if len(continuous) == 1:
+        axes.append(_gauss_axis(continuous[0], 16, _cuts(expressions, continuous[0], world)))
+    elif continuous:
+        axes.append(_sobol_axis(continuous, 11))
+    return Cohort(*reduce(_crossed, axes))
+
+
+def _category_axes(traits: Sequence[Trait]) -> list[Axis]:
+    return [
+        (
+            {trait.name: np.array(trait.distribution.values)},
+            np.array(trait.distribution.probabilities),
+        )
+        for trait in traits
+        if trait.distribution.values
+    ]
 
 
 def has_fixed_points(expressions: Sequence[Expression], traits: Sequence[Trait]) -> bool:
@@ -101,10 +116,10 @@ def _gauss_axis(trait: Trait, panels: int, cuts: tuple[float, ...]) -> Axis:
 
 
 @lru_cache(maxsize=8)
-def _sobol_axis(traits: tuple[Trait, ...]) -> Axis:
+def _sobol_axis(traits: tuple[Trait, ...], bits: int) -> Axis:
     from scipy.stats import qmc
 
-    points = qmc.Sobol(len(traits), scramble=False).random_base2(_SOBOL_BITS)
+    points = qmc.Sobol(len(traits), scramble=False).random_base2(bits)
     weights = np.full(len(points), 1 / len(points))
     values = {
         trait.name: _centred(trait, trait.distribution.quantile(column + weights / 2), weights)

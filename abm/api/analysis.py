@@ -8,13 +8,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from abm.estimate import as_json
 from abm.experiments.folder import Writer, add_report, as_cell, write_folder
 from abm.report.write_up import WriteUp
 from abm.tables.text import user_path
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 
@@ -80,6 +81,16 @@ class Analysis:
 
     def __repr__(self) -> str:
         return f"<{self._write_up.title}: {self._write_up.setting}>"
+
+
+def estimates_table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+    """From rows of group ("" for none), quantity, estimate, low, high and note."""
+    table = pd.DataFrame(rows, columns=["group", "quantity", "estimate", "low", "high", "note"])
+    return (
+        table.set_index(["group", "quantity"])
+        if rows[0][0]
+        else table.iloc[:, 1:].set_index("quantity")
+    )
 
 
 def new_axes() -> Axes:

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from abm.api import arguments
 from abm.api.analysis import new_axes
 from abm.experiments.folder import Writer, add_report, write_folder
 from abm.experiments.record import Record
@@ -55,6 +56,17 @@ class Result:
         """
         return self._record.summary_table()
 
+    def viability(self, threshold: float | None = None) -> pd.DataFrame:
+        """For each census time, chances with their 95% intervals (`_low`, `_high`).
+
+        `extinction_probability` is of being empty then, with its `exact` value where there is one.
+        `ever_extinct` is of having been so, and `below_threshold` of having had fewer than
+        `threshold`, at any step or event.
+        """
+        if threshold is None:
+            return self._record.viability_table(self.scenario.settings.threshold)
+        return self._record.viability_table(arguments.number("threshold", threshold, 0))
+
     def to_dict(self) -> dict[str, Any]:
         """The summary as `--json` prints it."""
         return self._record.outline()
@@ -74,7 +86,7 @@ class Result:
         report: bool = True,
         overwrite: bool = False,
     ) -> Path:
-        """Write `counts.csv`, `summary.csv`, `run.json` and `report.html`. Returns their folder.
+        """Write the tables, `run.json` and `report.html`. Returns their folder.
 
         Without `out`, that is a new folder in `results`.
         """
@@ -82,6 +94,7 @@ class Result:
         writers: dict[str, Writer] = {
             "counts.csv": record.write_counts,
             "summary.csv": record.write_summary,
+            "viability.csv": record.write_viability,
             "run.json": record.write_provenance,
         }
         folder = write_folder(folder, self.scenario.origin.stem, writers, overwrite)

@@ -30,6 +30,7 @@ def run(
     replicates: int | None = None,
     until: float | None = None,
     seed: int | None = None,
+    threshold: float | None = None,
     set: Mapping[str, Any] | None = None,
     agent: type[Individual] | None = None,
     workers: int | None = None,
@@ -41,8 +42,8 @@ def run(
 ) -> Result:
     """Simulate a scenario: a `Scenario`, or anything that `abm.load` takes.
 
-    `engine`, `replicates`, `until`, `seed` and the limits replace the scenario's `[run]` values,
-    and `set` any others. `agent` is your own subclass of `Individual`, and runs on Mesa.
+    `engine`, `replicates`, `until`, `seed`, `threshold` and the limits replace the scenario's
+    `[run]` values, and `set` any others. `agent`, your own subclass of `Individual`, runs on Mesa.
     `workers` defaults to every core, and never changes the result. With `out`, the result is also
     saved, as by `Result.save`.
 
@@ -63,6 +64,7 @@ def run(
         "run.replicates": replicates,
         "run.until": until,
         "run.seed": seed,
+        "run.threshold": threshold,
         "run.max_individuals": max_individuals,
         "run.max_events": max_events,
     }

@@ -1,13 +1,23 @@
 """`abm.list_scenarios` and `abm.new`: where a user's own scenario starts."""
 
+import logging
 import os
+import tomllib
+import warnings
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from abm.errors import InputError, unknown
+import numpy as np
+
+from abm.errors import InputError, listing, unknown
+from abm.experiments.folder import write_file
 from abm.scenario.bundled import bundled_files
-from abm.scenario.loading import read_keys
+from abm.scenario.loading import load, names_a_scenario, read_keys
 from abm.scenario.matrices import files_of
+from abm.scenario.matrix_files import GivenMatrices, read_given
 from abm.scenario.schema import read_document
+from abm.scenario.writing import matrix_scenario
 from abm.tables.text import user_path
 
 
@@ -16,19 +26,64 @@ def list_scenarios() -> dict[str, str]:
     return {name: read_keys(path)["description"] for name, path in bundled_files().items()}
 
 
-def new(file: str | os.PathLike[str], *, from_: str = "earthworm") -> list[Path]:
-    """Copy a bundled scenario, with its comments and data files. Returns the copies' paths.
+def new(
+    file: str | os.PathLike[str],
+    *,
+    from_: Any = None,
+    fecundity: Any = None,
+    survival: Any = None,
+    births: Any = None,
+    clones: Any = None,
+) -> list[Path]:
+    """Write a scenario file, overwriting nothing. Returns its path, and those of its data files.
 
-    Nothing is overwritten.
+    `from_` is a bundled scenario (by default "earthworm"), or a matrix as `abm.matrix` takes it,
+    with the same ways to give its births. Without any, they are taken to be the first row but for
+    its first entry, with a warning.
     """
+    target, parts = user_path(file), (fecundity, survival, births, clones)
+    if target.suffix.lower() in (".json", ".csv"):
+        raise InputError(f"{target}: a scenario is a TOML file. End its name with .toml.")
+    if (from_ is not None or survival is not None) and not names_a_scenario(from_):
+        return [_from_matrix(target, read_given(from_, *parts))]
+    if any(part is not None for part in parts):
+        raise InputError("births are marked in a matrix: give its file with --from.")
     bundled = bundled_files()
-    if from_ not in bundled:
-        raise unknown("bundled scenario", from_, bundled)
-    original, target = bundled[from_], user_path(file)
+    if (name := str(from_ or "earthworm")) not in bundled:
+        raise unknown("bundled scenario", name, bundled)
+    return _copy(bundled[name], target)
+
+
+def _from_matrix(target: Path, given: GivenMatrices) -> Path:
+    from abm.aggregate.spectrum import Spectrum
+
+    births, is_guess = given.births, given.births is None
+    if births is None:
+        births = np.zeros_like(given.whole)
+        births[:, 0, 1:] = given.whole[:, 0, 1:]
+    entries = [f"{given.stages[j]} → {given.stages[i]}" for i, j in np.argwhere(births.any(axis=0))]
+    reading = f"Read as births: {listing(entries, most=200) or 'none'}. All else is survival."
+    structure = Spectrum(given.whole.mean(axis=0)).right_vector()
+    text = matrix_scenario(
+        target.stem.strip() or "Matrix", replace(given, births=births), structure, reading
+    )
+    try:
+        load(tomllib.loads(text))
+    except InputError as error:
+        raise InputError(
+            f"{str(error).removeprefix('scenario: ')} {reading} Mark births with --fecundity."
+        ) from None
+    write_file(target, text, overwrite=None)
+    if is_guess:
+        warnings.warn(f"{reading} That is a guess: if it is wrong, give --fecundity.", stacklevel=3)
+    else:
+        logging.getLogger("abm").info(reading)
+    return target
+
+
+def _copy(original: Path, target: Path) -> list[Path]:
     data = files_of(read_document(read_keys(original))).values()
     copies = {target.parent / name: (original.parent / name).read_bytes() for name in data}
-    if target in copies or target.suffix.lower() == ".json":
-        raise InputError(f"{target}: a scenario is a TOML file. End its name with .toml.")
     try:
         missing = {path: content for path, content in copies.items() if not _holds(path, content)}
         missing[target] = original.read_bytes()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from abm.api import arguments
-from abm.api.analysis import Analysis
+from abm.api.analysis import Analysis, estimates_table
 from abm.api.result import Result
 from abm.errors import InputError, located
 from abm.experiments.folder import write_file
@@ -93,18 +93,15 @@ def fit_turnover(
     whole: dict[str, Any] = findings[""] if group is None else {"groups": findings, "notes": {}}
     whole |= {"times": surveys.times, "columns": dict(surveys.reading)}
     whole["notes"] |= {"table": " ".join(surveys.notes)} if surveys.notes else {}
-    table = pd.DataFrame(
-        [
-            (key, what, *estimate, fit.notes.get(what, ""))
-            for key, fit in fits.items()
-            for what, estimate in fit.estimates.items()
-        ],
-        columns=["group", "quantity", "estimate", "low", "high", "note"],
-    ).set_index(["group", "quantity"])
+    rows = [
+        (key, what, *estimate, fit.notes.get(what, ""))
+        for key, fit in fits.items()
+        for what, estimate in fit.estimates.items()
+    ]
     return Analysis(
         f"{Path(name).stem}-turnover",
         whole,
-        table.droplevel("group") if group is None else table,
+        estimates_table(rows),
         turnover.write_up(Path(name).name, surveys, fits),
         partial(turnover.draw_occupancy, fits, surveys.unit),
     )

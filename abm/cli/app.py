@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import abm
-from abm.cli import options, output, surveys
+from abm.cli import aggregates, options, output, surveys
 from abm.errors import InputError, LimitError
 
 BAD_INPUT, AT_LIMIT = 2, 3
@@ -56,11 +56,23 @@ def list_(as_json: options.Json = False) -> None:
 def new(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The scenario file to write.")],
     from_: Annotated[
-        str, typer.Option("--from", metavar="NAME", help="The bundled scenario to copy.")
-    ] = "earthworm",
+        str | None,
+        typer.Option(
+            "--from",
+            metavar="NAME|FILE",
+            help="A bundled scenario, or a matrix.",
+            show_default="earthworm",
+        ),
+    ] = None,
+    fecundity: options.Fecundity = None,
+    survival: options.Survival = None,
+    births: options.Births = None,
+    clones: options.Clones = None,
 ) -> None:
-    """Start your own scenario from a copy of a bundled one."""
-    scenario, *data = abm.new(file, from_=from_)
+    """Start your own scenario, from a bundled one or from a matrix."""
+    scenario, *data = abm.new(
+        file, from_=from_, fecundity=fecundity, survival=survival, births=births, clones=clones
+    )
     print(f"Wrote {scenario}" + "".join(f", with {path} beside it" for path in data))
     print(f"Edit it, then: abm run {shlex.quote(str(scenario))}")
 
@@ -72,6 +84,7 @@ def run(
     replicates: options.Replicates = None,
     until: options.Until = None,
     seed: options.Seed = None,
+    threshold: options.Threshold = None,
     changes: options.Changes = None,
     workers: options.Workers = None,
     max_individuals: options.MaxIndividuals = None,
@@ -91,6 +104,7 @@ def run(
             replicates=options.parse_value(replicates),
             until=options.parse_value(until),
             seed=seed,
+            threshold=options.parse_value(threshold),
             set=options.parse_changes(changes),
             workers=workers,
             max_individuals=options.parse_value(max_individuals),
@@ -106,9 +120,14 @@ def run(
 
 
 app.command(epilog="Example: abm survey results/kendall --visits 3 --detection 0.7")(surveys.survey)
+app.command(epilog="Example: abm matrix thistle.csv --fecundity flowering:small")(aggregates.matrix)
+app.command(epilog="Example: abm logistic-map 3.7")(aggregates.logistic_map)
 
 fit = typer.Typer(help="Fit field data.", no_args_is_help=True)
 app.add_typer(fit, name="fit")
+fit.command(epilog="Example: abm fit growth golaghat --group species --until 2030")(
+    aggregates.growth
+)
 fit.command(epilog="Example: abm fit turnover fish.csv --group Guild")(surveys.turnover)
 
 

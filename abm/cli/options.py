@@ -25,6 +25,9 @@ Until = Annotated[str | None, Option(metavar="TIME", help="When to stop.", show_
 Seed = Annotated[
     int | None, Option(metavar="N", help="Fixes every draw.", show_default=f"{_FROM_FILE}, or new")
 ]
+Threshold = Annotated[
+    str | None, Option(metavar="N", help="Also give the chance of falling below this size.")
+]
 Changes = Annotated[
     list[str] | None,
     Option(
@@ -51,6 +54,12 @@ Out = Annotated[
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results in --out.")]
 NoReport = Annotated[bool, Option("--no-report", help="Write no report.html.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON.")]
+Fecundity = Annotated[
+    str | None, Option(metavar="FROM:TO,…", help="A matrix's births; or first-row, or none.")
+]
+Survival = Annotated[str | None, Option(metavar="FILE", help="U, in place of the whole matrix.")]
+Births = Annotated[str | None, Option(metavar="FILE", help="F, the matrix of births.")]
+Clones = Annotated[str | None, Option(metavar="FILE", help="C, the matrix of clonal births.")]
 TableFile = Annotated[str, Argument(metavar="FILE", help="A CSV, TSV or xlsx table.")]
 TimeColumn = Annotated[str | None, Option(metavar="COLUMN", help="A long table's times.")]
 Group = Annotated[str | None, Option(metavar="COLUMN", help="Fit each value of this column apart.")]
@@ -67,13 +76,13 @@ def parse_value(text: str | None) -> Any:
     return value
 
 
-def parse_changes(pairs: list[str] | None) -> dict[str, Any]:
+def parse_changes(pairs: list[str] | None, option: str = "--set") -> dict[str, Any]:
     changes = {}
     for pair in pairs or ():
         key, _, text = (part.strip() for part in pair.partition("="))
         if not (key and text):
             raise InputError(
-                f"--set {pair}: write a key and a value, as in p=0.8 (none removes a key)."
+                f"{option} {pair}: write a key and a value, as in K=500 (none removes a key)."
             )
         changes[key] = None if text == "none" else parse_value(text)
     return changes

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.compiled.formulas import COUNTS, STATE, TIME
-from abm.compiled.jit import kernel
+from abm.compiled import sampling
+from abm.compiled.formulas import COUNTS, STATE, TIME, TOTAL
+from abm.compiled.jit import inlined, kernel
 from abm.compiled.status import AT_LIMIT, FINE, OUT_OF_EVENTS
 
 
@@ -18,9 +19,17 @@ class Batch(NamedTuple):
     census_times: np.ndarray
     max_events: float
     counts: np.ndarray
+    minima: np.ndarray
+    first_empty: np.ndarray
     stopped_at: np.ndarray
     out_of_events: np.ndarray
     cancelled: np.ndarray  # one flag, which another thread may raise
+
+
+@kernel
+def begin(pop: Any, batch: Batch, replicate: int) -> None:
+    sampling.seed(pop.rng, batch.seeds[replicate])
+    pop.status[0].trouble, pop.status[0].lowest = FINE, np.inf
 
 
 @kernel
@@ -30,11 +39,20 @@ def set_outside(pop: Any, batch: Batch, replicate: int, moment: int) -> None:
         pop.world[COUNTS + batch.counts.shape[2] + draw] = batch.draws[replicate, moment, draw]
 
 
+@inlined
+def note_size(pop: Any, batch: Batch, replicate: int) -> None:
+    if pop.world[TOTAL] < pop.status[0].lowest and pop.status[0].trouble == FINE:
+        pop.status[0].lowest = pop.world[TOTAL]
+        if pop.world[TOTAL] == 0:
+            batch.first_empty[replicate] = pop.world[TIME]
+
+
 @kernel
 def take_census(pop: Any, batch: Batch, replicate: int, census: int) -> int:
     """Returns the number of the next census."""
     for stage in range(batch.counts.shape[2]):
         batch.counts[replicate, census, stage] = pop.world[COUNTS + stage]
+    batch.minima[replicate, census] = pop.status[0].lowest
     return census + 1
 
 

@@ -3,7 +3,7 @@
 import math
 
 from abm.compiled import sampling
-from abm.compiled.batch import Batch, has_ended_well, set_outside, take_census
+from abm.compiled.batch import Batch, begin, has_ended_well, note_size, set_outside, take_census
 from abm.compiled.event_tables import Events
 from abm.compiled.events import act, fire, fire_on_counts, meet_environment
 from abm.compiled.formulas import TIME
@@ -23,7 +23,7 @@ def run_events(rules: Rules, events: Events, pop: Roster, batch: Batch, first: i
 @kernel
 def _run(rules: Rules, events: Events, pop: Roster, batch: Batch, first: int) -> int:
     for replicate in range(first, len(batch.seeds)):
-        sampling.seed(pop.rng, batch.seeds[replicate])
+        begin(pop, batch, replicate)
         _run_replicate(rules, events, pop, batch, replicate)
         if not has_ended_well(pop, batch, replicate):
             return replicate
@@ -33,9 +33,10 @@ def _run(rules: Rules, events: Events, pop: Roster, batch: Batch, first: int) ->
 @kernel
 def _run_replicate(rules: Rules, events: Events, pop: Roster, batch: Batch, replicate: int) -> None:
     status, channels, times = pop.status[0], len(events.channels), batch.census_times
-    status.trouble, census, proposed = FINE, 0, 0
+    census = proposed = 0
     for moment in range(len(batch.moments)):
         _meet(rules, events, pop, batch, replicate, moment)
+        note_size(pop, batch, replicate)
         if status.trouble == FINE and times[census] == pop.world[TIME]:
             census = take_census(pop, batch, replicate, census)
         end = batch.moments[moment + 1] if moment + 1 < len(batch.moments) else math.inf
@@ -58,6 +59,7 @@ def _run_replicate(rules: Rules, events: Events, pop: Roster, batch: Batch, repl
                 )
             else:
                 fire(rules, events, pop, draw_index(pop.rng, pop.sums, 0, channels, total))
+            note_size(pop, batch, replicate)
         if status.trouble != FINE or batch.cancelled[0]:
             return
 

@@ -1,8 +1,7 @@
 """The main loop in discrete time."""
 
-from abm.compiled import sampling
 from abm.compiled.actions import act
-from abm.compiled.batch import Batch, has_ended_well, set_outside, take_census
+from abm.compiled.batch import Batch, begin, has_ended_well, note_size, set_outside, take_census
 from abm.compiled.births import breed
 from abm.compiled.fates import decide_fates
 from abm.compiled.jit import kernel
@@ -14,12 +13,13 @@ from abm.compiled.tables import Rules
 def run_steps(rules: Rules, pop: Population, batch: Batch, first: int) -> int:
     """Run replicates from `first` on. Returns the first that could not be finished."""
     for replicate in range(first, len(batch.seeds)):
-        sampling.seed(pop.rng, batch.seeds[replicate])
+        begin(pop, batch, replicate)
         census = 0
         for time in range(len(batch.moments)):
             _advance(rules, pop, batch, replicate, time)
             if pop.status[0].trouble != FINE or batch.cancelled[0]:
                 break
+            note_size(pop, batch, replicate)
             if time == batch.census_times[census]:
                 census = take_census(pop, batch, replicate, census)
         if not has_ended_well(pop, batch, replicate):

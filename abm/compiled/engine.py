@@ -103,6 +103,8 @@ class CompiledEngine:
             np.array(settings.census_times, np.float64),
             float(settings.event_limit(self.name)),
             censuses.counts,
+            censuses.minima,
+            censuses.first_empty,
             censuses.stopped_at,
             censuses.out_of_events,
             self._cancelled,

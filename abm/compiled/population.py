@@ -13,7 +13,7 @@ import numpy as np
 from abm.compiled import sampling, tables
 from abm.compiled.formulas import COUNTS, TIME, TOTAL
 from abm.compiled.jit import inlined, kernel
-from abm.compiled.status import AT_LIMIT, FINE, OUT_OF_ROOM, fail, new_status
+from abm.compiled.status import AT_LIMIT, OUT_OF_ROOM, fail, new_status
 from abm.compiled.tables import NONE, Rules, record
 
 PERSON = record(id="i8", parent="i8", born="f8", entered="f8", offspring="i4", stage="i4")
@@ -181,7 +181,6 @@ def found(rules: Rules, pop: Population) -> None:
     """Empty the population, and bring in the founders."""
     status = pop.status[0]
     status.size = status.joining = status.dying = status.last_id = 0
-    status.trouble = FINE
     for group in rules.founders:
         immigrate(pop, group["count"], group.stage, -group.age, -group.stage_age)
     settle(rules, pop)

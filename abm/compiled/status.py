@@ -14,6 +14,7 @@ STATUS = record(
     dying="i8",
     last_id="i8",
     limit="i8",
+    lowest="f8",  # the least size so far
     trouble="i8",  # the first thing to go wrong; the rest describe it
     culprit="i8",
     value="f8",

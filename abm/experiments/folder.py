@@ -12,7 +12,14 @@ from pathlib import Path
 
 from abm.errors import InputError
 
-RESULT_FILES = ("counts.csv", "summary.csv", "report.html", "run.json", "analysis.json")
+RESULT_FILES = (
+    "counts.csv",
+    "summary.csv",
+    "viability.csv",
+    "report.html",
+    "run.json",
+    "analysis.json",
+)
 _RESULTS = Path("results")
 
 Writer = Callable[[Path], object]
@@ -76,11 +83,11 @@ def add_report(folder: Path, page: str) -> None:
     write_file(folder / "report.html", page, overwrite=True)
 
 
-def write_file(path: Path, text: str, overwrite: bool) -> None:
+def write_file(path: Path, text: str, overwrite: bool | None) -> None:
+    """`overwrite` is None where the user has no such option."""
     if os.path.lexists(path) and not overwrite:
-        raise InputError(
-            f"{path} already exists. Choose another name, or replace it with --overwrite."
-        )
+        other = "" if overwrite is None else ", or replace it with --overwrite"
+        raise InputError(f"{path} already exists. Choose another name{other}.")
     with _explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with _drafts(path.parent) as drafts:

@@ -11,16 +11,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.estimate import as_json
+from abm.aggregate.branching import ExactExtinction, exact_extinction
+from abm.estimate import Estimate, as_json
 from abm.experiments.folder import as_cell
 from abm.experiments.projection import Projection, project
 from abm.experiments.summary import (
     BAND,
+    Figure,
     Summary,
     approximation_message,
     stop_message,
     summarize,
 )
+from abm.experiments.viability import viability_table
 from abm.scenario.censuses import Censuses
 from abm.scenario.model import Scenario
 from abm.scenario.schema import FORMAT
@@ -57,6 +60,12 @@ class Record:
     def projection(self) -> Projection:
         return project(self.scenario, self.replicates, self.workers)
 
+    @cached_property
+    def exact_extinction(self) -> ExactExtinction:
+        if self.agent:
+            return ExactExtinction(None, "There is no exact chance for an agent class of your own.")
+        return exact_extinction(self.scenario)
+
     @property
     def remarks(self) -> dict[str, str]:
         """What a reader must know of the run as a whole."""
@@ -84,10 +93,19 @@ class Record:
         by_stage = zip(self.scenario.stages, self.summary.final_counts, strict=True)
         figures = {f"final_counts.{stage}": figure for stage, figure in by_stage}
         figures |= self.summary.overall()
+        exact = self.exact_extinction
+        figures["exact_extinction_probability"] = Figure(
+            Estimate(*[exact.last] * 3), note=exact.note
+        )
         return pd.DataFrame(
             [(*figure.value, *figure.band, figure.note) for figure in figures.values()],
             index=pd.Index(list(figures), name="quantity"),
             columns=["estimate", "low", "high", *(f"q{100 * q:02.0f}" for q in BAND), "note"],
+        )
+
+    def viability_table(self, threshold: float | None) -> pd.DataFrame:
+        return viability_table(
+            self.scenario, self.censuses, self.exact_extinction.chances, threshold
         )
 
     def outline(self) -> dict[str, Any]:
@@ -96,6 +114,8 @@ class Record:
         notes = {name: figure.note for name, figure in summary.overall().items() if figure.note}
         if by_stage := dict.fromkeys(each.note for each in summary.final_counts if each.note):
             notes["final_counts"] = " ".join(by_stage)
+        if note := self.exact_extinction.note:
+            notes["exact_extinction_probability"] = note
         return {
             "name": scenario.name,
             "engine": scenario.settings.engine,
@@ -103,10 +123,12 @@ class Record:
             "seed": scenario.settings.seed,
             "replicates": self.replicates,
             "until": scenario.settings.until,
+            "threshold": scenario.settings.threshold,
             "stopped_replicates": int(np.isfinite(self.censuses.stopped_at).sum()),
             "stages": list(scenario.stages),
             "final_counts": [as_json(figure.value) for figure in summary.final_counts],
             **{name: as_json(figure.value) for name, figure in summary.overall().items()},
+            "exact_extinction_probability": as_json(self.exact_extinction.last),
             "notes": notes | self.remarks,
         }
 
@@ -118,6 +140,9 @@ class Record:
 
     def write_summary(self, path: Path) -> None:
         self.summary_table().to_csv(path, lineterminator="\n")
+
+    def write_viability(self, path: Path) -> None:
+        self.viability_table(self.scenario.settings.threshold).to_csv(path, lineterminator="\n")
 
     def write_provenance(self, path: Path) -> None:
         provenance = {

@@ -1,7 +1,7 @@
 """What the replicates add up to. Extinct ones stay in every figure."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,12 @@ class Summary:
     final_size: Figure
     growth_of_mean: Figure
     median_growth: Figure
+    minimum_size: Figure
     extinction_probability: Figure
+    ever_extinct: Figure
+    below_threshold: Figure
+    median_time_to_extinction: Figure
+    restricted_mean_time_to_extinction: Figure
 
     def overall(self) -> dict[str, Figure]:
         return {name: figure for name, figure in vars(self).items() if name != "final_counts"}
@@ -51,20 +56,57 @@ def summarize(scenario: Scenario, censuses: Censuses) -> Summary:
             if stopped < len(censuses.counts)
             else "Every replicate stopped at the limit, so there are no final figures."
         )
-        return Summary([missing] * len(scenario.stages), missing, missing, missing, missing)
+        return Summary([missing] * len(scenario.stages), *[missing] * (len(fields(Summary)) - 1))
     settings = scenario.settings
     is_exact = settings.engine == "expected" and not scenario.meets_chance
     first, last = censuses.counts[:, 0].sum(axis=1), censuses.counts[:, -1].sum(axis=1)
-    extinction = Figure(estimates.proportion(int((last == 0).sum()), len(last)))
+    minima = censuses.minima[:, -1]
+    below = Figure(note="No threshold was given.")
+    if settings.threshold is not None:
+        below = _chance(minima < settings.threshold, is_exact)
+    empty, ever_empty = _chance(last == 0, is_exact), _chance(minima == 0, is_exact)
+    median_time, mean_time = _times_to_extinction(censuses.first_empty, settings.until)
     if settings.engine == "expected":
-        extinction = Figure(note="A projection has no chance births and deaths to die out by.")
+        empty = ever_empty = median_time = mean_time = Figure(
+            note="A projection has no chance births and deaths to die out by."
+        )
     return Summary(
         [_size(counts, is_exact) for counts in censuses.counts[:, -1].T],
         _size(last, is_exact),
         _growth_of_mean(first, last, settings.until, is_exact),
         _median_growth(first, last, settings.until, is_exact),
-        extinction,
+        _size(minima, is_exact),
+        empty,
+        ever_empty,
+        below,
+        median_time,
+        mean_time,
     )
+
+
+def _chance(happened: NDArray[np.bool_], is_exact: bool) -> Figure:
+    if is_exact:
+        return Figure(Estimate(*[float(happened[0])] * 3))
+    return Figure(estimates.proportion(int(happened.sum()), len(happened)))
+
+
+def _times_to_extinction(first_empty: NDArray[np.float64], until: float) -> tuple[Figure, Figure]:
+    """All the living are censored at `until`, so Kaplan and Meier's curve is the plain share."""
+    times = np.nan_to_num(first_empty, nan=np.inf)
+    _, low, high = estimates.median(times)
+    middle = float(np.quantile(times, 0.5, method="inverted_cdf"))
+    note = ""
+    if math.isinf(middle):
+        note = f"Most replicates outlast time {until:g}, so the median time to extinction is later."
+    elif not math.isfinite(high):
+        note = "Too few replicates died out to bound the median time to extinction from above."
+    parts = (middle, until if math.isinf(low) else low, high)
+    median = Figure(Estimate(*(x if math.isfinite(x) else math.nan for x in parts)), note=note)
+    mean, low, high = estimates.mean_size(np.minimum(times, until))
+    if np.isinf(times).all():  # no spread is seen, yet a share of populations may die out at once
+        low, high = until * estimates.proportion(len(times), len(times)).low, until
+    note = "One replicate gives no interval." if math.isnan(low) else ""
+    return median, Figure(Estimate(mean, low, float(np.minimum(high, until))), note=note)
 
 
 def _size(sizes: NDArray[np.float64], is_exact: bool) -> Figure:

@@ -48,7 +48,7 @@ class Surface:
 
 
 def interval_end(
-    excess: Callable[[float], float], best: float, edge: float, step: float
+    excess: Callable[[float], float], best: float, edge: float, step: float, growth: float = 2
 ) -> float | None:
     """Where a profile's `excess` over the cut-off rises through 0, going from `best` to `edge`.
 
@@ -58,6 +58,6 @@ def interval_end(
     while inner != edge:
         outer = min(inner + step, edge) if edge > best else max(inner - step, edge)
         if excess(outer) > 0:
-            return float(optimize.brentq(excess, inner, outer, xtol=1e-8))
-        inner, step = outer, 2 * step
+            return float(optimize.brentq(excess, inner, outer, xtol=1e-7 * step))
+        inner, step = outer, growth * step
     return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from abm.report.style import colour_of
-from abm.report.wording import size
+from abm.report.wording import shortened, size
 from abm.scenario.expressions import ByState, Number
 from abm.scenario.model import Scenario
 from abm.scenario.rules import Action, Birth, Rate
@@ -43,7 +43,7 @@ class Diagram:
 def diagram(scenario: Scenario) -> Diagram:
     stages = scenario.stages
     boxes = [
-        Box(stage, _shortened(stage), _middle(index) - _BOX_HEIGHT / 2, colour_of(index))
+        Box(stage, shortened(stage), _middle(index) - _BOX_HEIGHT / 2, colour_of(index))
         for index, stage in enumerate(stages)
     ]
     links = [(fates.stage, to, False) for fates in scenario.fates for to in fates.destinations]
@@ -56,11 +56,6 @@ def diagram(scenario: Scenario) -> Diagram:
         for source, to, is_birth in dict.fromkeys(links)
     ]
     return Diagram(boxes, arrows, _PITCH * len(stages))
-
-
-def _shortened(name: str) -> str:
-    room = 19 if name.isascii() else 10  # many scripts are twice as wide
-    return name if len(name) <= room else f"{name[: room - 1]}…"
 
 
 def _middle(index: int) -> float:

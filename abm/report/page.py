@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from abm.experiments.record import Record, package_versions
 from abm.report import life_cycle, wording
 from abm.report.trajectories import Trajectories
+from abm.report.viability import viability_figure
 from abm.report.write_up import Section, WriteUp
 
 _TEMPLATES = jinja2.Environment(
@@ -33,6 +34,8 @@ def run_page(record: Record) -> str:
             figures["total"] = _as_svg(trajectories.total_figure())
             if len(scenario.stages) > 1:
                 figures["stages"] = _as_svg(trajectories.stages_figure())
+            if risks := viability_figure(record):
+                figures["viability"] = _as_svg(risks)
     return _TEMPLATES.get_template("run.html").render(
         scenario=scenario,
         record=record,
@@ -62,7 +65,10 @@ def _as_svg(figure: Figure) -> Markup:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         figure.savefig(
-            buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+            buffer,
+            format="svg",
+            dpi=150,
+            metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")),
         )
     svg = buffer.getvalue()
     return Markup(svg[svg.index("<svg") :])  # Matplotlib has escaped the text inside

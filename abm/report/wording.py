@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rich.cells import cell_len
 
@@ -22,6 +22,7 @@ class Line:
     interval: str
     band: str = ""
     is_part: bool = False  # of the line above
+    note: str = ""
 
 
 def size(value: float) -> str:
@@ -35,10 +36,17 @@ def growth(value: float) -> str:
 
 
 def chance(value: float) -> str:
+    if 0 < value < 1e-5:
+        return f"{value:.1e}"
     digits = 1
-    while 0 < value < 1 and round(100 * value, digits) in (0, 100):  # neither is ever rounded to
-        digits += 1
+    while 0 < value < 1 and round(100 * value, digits) in (0, 100) and digits < 6:
+        digits += 1  # a chance that is not certain should not look it
     return f"{value:.{digits}%}" if 0 < value < 1 else f"{value:.0%}"
+
+
+def shortened(name: str) -> str:
+    room = 19 if name.isascii() else 10  # many scripts are twice as wide
+    return name if len(name) <= room else f"{name[: room - 1]}…"
 
 
 def plural(count: int, noun: str) -> str:
@@ -56,20 +64,37 @@ def setting(record: Record) -> str:
 
 
 def summary_lines(record: Record) -> list[Line]:
-    summary, unit = record.summary, record.scenario.unit
+    summary, unit, settings = record.summary, record.scenario.unit, record.scenario.settings
     per = "" if unit == "time" else f"/{unit}"
     stages = zip(record.scenario.stages, summary.final_counts, strict=True)
-    return [
+    lines = [
         _line("Mean final size", summary.final_size, size),
-        *(_line(stage, figure, size, is_part=True) for stage, figure in stages),
+        *(_line(stage, replace(figure, note=""), size, is_part=True) for stage, figure in stages),
         _line(f"Log growth{per} of mean", summary.growth_of_mean, growth),
         _line(f"Median log growth{per}", summary.median_growth, growth),
+        _line("Mean minimum size", summary.minimum_size, size),
         _line("Chance of extinction", summary.extinction_probability, chance),
     ]
+    if not math.isnan(exact := record.exact_extinction.last):
+        lines.append(Line("exact, by theory", chance(exact), "", is_part=True))
+    ever = summary.ever_extinct.value.estimate
+    if ever > summary.extinction_probability.value.estimate:
+        lines.append(_line("at some time", summary.ever_extinct, chance, is_part=True))
+    if ever > 0:
+        lines.append(_line("Median time to extinction", summary.median_time_to_extinction, size))
+    if settings.threshold is not None:
+        lines.append(
+            _line(
+                f"Chance of falling below {size(settings.threshold)}",
+                summary.below_threshold,
+                chance,
+            )
+        )
+    return lines
 
 
 def summary_notes(record: Record) -> list[str]:
-    return list(dict.fromkeys(f.note for f in record.summary.overall().values() if f.note))
+    return list(dict.fromkeys(line.note for line in summary_lines(record) if line.note))
 
 
 def headline(record: Record) -> str:
@@ -105,7 +130,9 @@ def with_interval(value: Estimate, style: Callable[[float], str] = number) -> tu
 
 
 def _line(label: str, figure: Figure, style: Callable[[float], str], is_part: bool = False) -> Line:
-    return Line(label, *with_interval(figure.value, style), span(*figure.band, style), is_part)
+    return Line(
+        label, *with_interval(figure.value, style), span(*figure.band, style), is_part, figure.note
+    )
 
 
 def as_text(record: Record) -> str:

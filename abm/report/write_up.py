@@ -17,6 +17,7 @@ class Section:
     figure_height: float = 3.8
     is_prose: bool = False  # the cells are words, and go to the left
     in_terminal: bool = True
+    in_page: bool = True
 
 
 @dataclass(frozen=True)

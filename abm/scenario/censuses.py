@@ -12,6 +12,8 @@ from abm.scenario.model import Scenario
 @dataclass(frozen=True)
 class Censuses:
     counts: NDArray[np.float64]  # replicate, census, stage; NaN once a replicate has stopped
+    minima: NDArray[np.float64]  # replicate, census: the least size so far, at any step or event
+    first_empty: NDArray[np.float64]  # when each replicate was first at 0, or NaN
     states: NDArray[np.int32]  # replicate, census
     stopped_at: NDArray[np.float64]  # when each replicate would have passed the limit, or NaN
     out_of_events: NDArray[np.bool_]  # whether that was the limit on events
@@ -22,6 +24,8 @@ class Censuses:
         shape = (replicates, len(scenario.settings.census_times))
         return cls(
             np.full((*shape, len(scenario.stages)), np.nan),
+            np.full(shape, np.nan),
+            np.full(replicates, np.nan),
             np.zeros(shape, np.int32),
             np.full(replicates, np.nan),
             np.zeros(replicates, bool),

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from abm.errors import InputError, located
 from abm.scenario import distributions
 from abm.scenario.distributions import SUM_TOLERANCE, Distribution, check_probabilities
-from abm.scenario.expressions import Expression, Reach, World
+from abm.scenario.expressions import Expression, Number, Reach, World
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,11 @@ class Environment:
     chances: tuple[tuple[Expression, ...], ...] = ()  # a row for each next state
     sequence: tuple[int, ...] = ()
     draws: tuple[tuple[str, Recipe], ...] = ()
+
+    @classmethod
+    def equally_likely(cls, states: tuple[str, ...]) -> "Environment":
+        chances = tuple((Number(1 / len(states)),) for _ in states)
+        return cls(states, "probabilities", chances) if states else cls()
 
     @property
     def is_random(self) -> bool:

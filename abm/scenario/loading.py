@@ -55,6 +55,17 @@ def revise(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
         return _build(data, scenario.origin, Path(), known_notes=scenario.notes)
 
 
+def names_a_scenario(source: object) -> bool:
+    """As against a table: a bare word is taken for a bundled name, unless a file has it."""
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, Scenario | Mapping)
+    text = os.fspath(source)
+    is_file = os.path.isfile(text)  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+    if re.fullmatch(r"[\w-]+", text):
+        return text in bundled_files() or not is_file
+    return text.lower().endswith((".toml", ".json")) or os.path.isdir(text)  # noqa: PTH112
+
+
 def find(source: str | os.PathLike[str]) -> Path:
     bundled = bundled_files()
     if isinstance(source, str) and source in bundled:

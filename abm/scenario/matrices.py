@@ -12,7 +12,7 @@ from abm.scenario import schema
 from abm.scenario.checks import PROBABILITY
 from abm.scenario.expressions import ByState, Expression, Number
 from abm.scenario.names import Names
-from abm.tables.matrices import MatrixFile, read_matrices
+from abm.tables.matrices import read_matrices
 from abm.tables.text import user_path
 
 ROUNDED_SURVIVAL = 1.001 + 1e-12  # a published column may add up to this much
@@ -28,6 +28,7 @@ class Entries:
     transitions: dict[Link, NDArray[np.float64]] = field(default_factory=dict)
     births: dict[Link, NDArray[np.float64]] = field(default_factory=dict)
     survival: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    excess: dict[str, tuple[float, ...]] = field(default_factory=dict)  # by which it was divided
     notes: list[str] = field(default_factory=list)
 
 
@@ -56,23 +57,9 @@ def embed_files(document: schema.Document, folder: Path) -> schema.Document:
     for key, file in files.items():
         del data["matrices"][key]
         with located(f"matrices.{key}"):
-            data["matrices"]["values" if key == "file" else key] = _in_order(file, stages)
+            matrices = file.in_order_of(stages)
+        data["matrices"]["values" if key == "file" else key] = matrices.get("", matrices)
     return schema.read_document(data | ({"stages": stages} if stages else {}))
-
-
-def _in_order(file: MatrixFile, stages: list[str] | None) -> Any:
-    matrices = file.matrices
-    if file.stages and stages and not (file.is_numbered and set(file.stages) != set(stages)):
-        if sorted(file.stages) != sorted(stages):
-            raise InputError(
-                f"the file's stages are {listing(file.stages)}, but the scenario's are "
-                f"{listing(stages)}. Make them the same; `stages` can be left out."
-            )
-        order = [file.stages.index(stage) for stage in stages]
-        matrices = {
-            state: [[rows[i][j] for j in order] for i in order] for state, rows in matrices.items()
-        }
-    return matrices.get("", matrices)
 
 
 def _parts(matrices: schema.Matrices) -> dict[str, Any]:
@@ -105,6 +92,8 @@ def read_entries(matrices: schema.Matrices, names: Names, states: tuple[str, ...
     entries = Entries()
     for column, source in enumerate(names.stages):
         shares = _rescaled(survival[:, :, column], source, states, entries.notes)
+        if (totals := survival[:, :, column].sum(axis=1)).max() > PROBABILITY:
+            entries.excess[source] = tuple(np.maximum(totals, 1).tolist())
         entries.survival[source] = shares.sum(axis=1)
         for row, to in enumerate(names.stages):
             if shares[:, row].any():
@@ -172,6 +161,6 @@ def _rescaled(
                 f"matrices: {finding}, above 1. Either a birth in that column is not declared "
                 "in `fecundity`, or the matrix is transposed (column = from, row = to)."
             )
-        if (note := f"The matrix's {finding}; it was rescaled to 1.") not in notes:
+        if (note := f"The matrix's {finding}; it was rescaled to 1 for the engines.") not in notes:
             notes.append(note)
     return shares / np.where(totals > PROBABILITY, totals, 1)[:, None]

@@ -25,6 +25,7 @@ class Settings:
     replicates: int
     seed: int | None
     engine: str
+    threshold: float | None
     max_individuals: int | None
     max_events: int | None
 
@@ -85,6 +86,7 @@ class Scenario:
     settings: Settings
     origin: Origin
     notes: tuple[str, ...]  # what was adjusted on loading
+    excess_survival: tuple[tuple[str, tuple[float, ...]], ...]  # of rescaled columns, by state
     parameter_values: tuple[tuple[str, float | str], ...]
     source: str  # the file's keys as JSON, with defaults and matrices filled in
 

@@ -47,6 +47,7 @@ def resolve(document: schema.Document, origin: Origin) -> Scenario:
         settings=_settings(document.run, names),
         origin=origin,
         notes=tuple(entries.notes),
+        excess_survival=tuple(entries.excess.items()),
         parameter_values=_parameter_values(document, names),
         source=json.dumps(document.as_dict() | {"stages": stages}),
     )
@@ -131,6 +132,9 @@ def _settings(run: schema.Run, names: Names) -> Settings:
         replicates=names.whole_number(run.replicates, "run.replicates", 1, MAX_REPLICATES),
         seed=whole("seed", 0),
         engine=run.engine,
+        threshold=None
+        if run.threshold is None
+        else names.number(run.threshold, "run.threshold", 0),
         max_individuals=whole("max_individuals", 1, MAX_INDIVIDUALS),
         max_events=whole("max_events", 1, 1e18),
     )

@@ -1,10 +1,12 @@
 """From a document's `[environment]` and distributions to the forms that engines use."""
 
+from dataclasses import replace
+
 from abm.errors import InputError, listing, located, unknown
 from abm.scenario import schema
 from abm.scenario.distributions import KEYS
 from abm.scenario.environment import Environment, Recipe
-from abm.scenario.expressions import Expression, Number, Reach, World
+from abm.scenario.expressions import Expression, Reach, World
 from abm.scenario.names import Names
 
 
@@ -62,15 +64,14 @@ def resolve_environment(
                     raise unknown("state", name, states)
         sequence = tuple(map(states.index, table.sequence))
         return Environment(states, "sequence", sequence=sequence, draws=draws)
-    if not states:
-        return Environment(draws=draws)
+    if not (table.markov or table.probabilities):
+        return replace(Environment.equally_likely(states), draws=draws)
     kind = "markov" if table.markov else "probabilities"
     rows = table.markov or [[value] for value in table.probabilities or ()]
     chances = tuple(
         tuple(names.rate(value, f"environment.{kind}", Reach.TIME).expression for value in row)
         for row in rows
     )
-    equally_likely = ((Number(1 / len(states)),),) * len(states)
-    environment = Environment(states, kind, chances or equally_likely, draws=draws)
+    environment = Environment(states, kind, chances, draws=draws)
     environment.first_chances()
     return environment

@@ -228,6 +228,7 @@ class Run(Table):
     replicates: Value = 100
     seed: Value | None = None
     engine: Annotated[Engine, _one_of("engine", Engine)] = "compiled"
+    threshold: Value | None = None
     max_individuals: Value | None = None
     max_events: Value | None = None
 

@@ -57,7 +57,7 @@ def draw_timeline(scenario: Scenario, seed: int, replicates: range, until: float
     shape = (len(replicates), len(moments))
     states, draws = np.zeros(shape, np.int32), np.empty((*shape, len(environment.draws)))
     if environment.draws or len(environment.states) > 1:
-        by_unit = _states(environment, seed, replicates, length)
+        by_unit = draw_states(environment, seed, replicates, length)
         states[:] = by_unit[:, units]
         for column, (name, recipe) in enumerate(environment.draws):
             numbers = uniforms(seed, f"draw {name}", replicates, length)
@@ -72,7 +72,7 @@ def draw_timeline(scenario: Scenario, seed: int, replicates: range, until: float
     return Timeline(moments, tuple(name for name, _ in environment.draws), states, draws, coins)
 
 
-def _states(
+def draw_states(
     environment: Environment, seed: int, replicates: range, length: int
 ) -> NDArray[np.int32]:
     states = np.zeros((len(replicates), length), np.int32)

@@ -14,26 +14,44 @@ class MatrixFile:
     stages: tuple[str, ...] | None  # None where the file does not name them
     matrices: dict[str, list[list[float]]]  # by state; a lone matrix is under ""
 
-    @property
-    def is_numbered(self) -> bool:
-        """Whether its names are only 1, 2, … or V1, V2, …, which a scenario's may replace."""
-        return are_automatic(self.stages or ())
+    def in_order_of(self, stages: Sequence[str] | None) -> dict[str, list[list[float]]]:
+        """Matched by name, in any letter case; names that only count up are matched by place."""
+        own = self.stages
+        if not own or not stages or (are_automatic(own) and set(own) != set(stages)):
+            return self.matrices
+        places = {loosely(name): i for i, name in enumerate(own)} | {
+            name: i for i, name in enumerate(own)
+        }
+        order = [places.get(stage, places.get(loosely(stage), -1)) for stage in stages]
+        if sorted(order) != list(range(len(own))):
+            raise InputError(
+                f"the file's stages are {listing(own)}, but should be {listing(stages)}. Make them "
+                "the same."
+            )
+        return {
+            state: [[rows[i][j] for j in order] for i in order]
+            for state, rows in self.matrices.items()
+        }
 
 
 def read_matrices(source: Path | str) -> MatrixFile:
     """From a file, or from text such as "[0 2; 0.5 0.8]"."""
     with located(source):
         grid = read_grid(source) if isinstance(source, Path) else grid_of_brackets(source)
-        layout = find_layout(grid.rows)
-        blocks: dict[str, list[Row]] = {}
-        for row in layout.body:
-            blocks.setdefault(_state(row, layout, list(blocks)), []).append(row)
-        for rows in blocks.values():
-            _require_square(rows, len(layout.columns))
-        stages = _stage_names(layout, next(iter(blocks.values())))
-        return MatrixFile(
-            stages, {state: _matrix(grid, layout, stages, rows) for state, rows in blocks.items()}
-        )
+        return matrices_in(grid)
+
+
+def matrices_in(grid: Grid) -> MatrixFile:
+    layout = find_layout(grid.rows)
+    blocks: dict[str, list[Row]] = {}
+    for row in layout.body:
+        blocks.setdefault(_state(row, layout, list(blocks)), []).append(row)
+    for rows in blocks.values():
+        _require_square(rows, len(layout.columns))
+    stages = _stage_names(layout, next(iter(blocks.values())))
+    return MatrixFile(
+        stages, {state: _matrix(grid, layout, stages, rows) for state, rows in blocks.items()}
+    )
 
 
 def _state(row: Row, layout: Layout, earlier: list[str]) -> str:

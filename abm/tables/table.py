@@ -9,6 +9,7 @@ from typing import Any
 from abm.errors import InputError, listing, unknown
 from abm.tables.grid import Grid, Row, grid_of, is_number, read_grid
 from abm.tables.text import user_path
+from abm.tables.times import TIME_HEADINGS
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Table:
     grid: Grid
     header: tuple[str, ...]
     rows: Sequence[Row]
+    header_line: int
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
@@ -81,6 +83,8 @@ def read_table(source: Any) -> Table:
         or is_number(row.cells[0])
     ] or [0]
     header, *body = rows[inside[0] : inside[-1] + 1]
+    if body and _names_a_time(body[0]) and not _names_a_time(header):
+        header, *body = body  # a title with a comma in it
     if not body:
         raise InputError("the table has no rows below its header.")
     names = header.cells
@@ -88,7 +92,18 @@ def read_table(source: Any) -> Table:
         firsts = [row.cells[0] for row in body]
         if len(set(firsts)) == len(firsts) and (firsts[0] == "1" or not is_number(firsts[0])):
             names = ("", *names[:-1])  # R writes no header above its row names
-    return Table(grid, names, body)
+    named = max(column for column, name in enumerate(names) if name)
+    if beyond := [row.line for row in body if any(map(is_number, row.cells[named + 1 :]))]:
+        raise InputError(
+            f"line {beyond[0]} has more cells than the header. Look for a comma inside a number."
+        )
+    return Table(grid, names, body, header.line)
+
+
+def _names_a_time(row: Row) -> bool:
+    return not any(map(is_number, row.cells)) and any(
+        len(cell) > 1 and _plain(cell) in TIME_HEADINGS for cell in row.cells
+    )
 
 
 def _plain(name: str) -> str:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import abm
 from abm.tables.matrices import read_matrices
+from tests.support.files import FORMS, saved
 
 CLEAN = "stage,égg,2YO\négg,0.5,12\n2YO,0.25,0.125\n"
 VALUES = [[0.5, 12], [0.25, 0.125]]
@@ -55,6 +56,15 @@ def read(content):
 )
 def test_forms_of_one_matrix(content):
     found = read(content)
+    assert (found.stages, found.matrices) == (("égg", "2YO"), {"": VALUES})
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_reads_as_the_clean_one(form):
+    found = read_matrices(
+        saved([["stage", "égg", "2YO"], ["égg", 0.5, 12], ["2YO", 0.25, 0.125]], form)
+    )
     assert (found.stages, found.matrices) == (("égg", "2YO"), {"": VALUES})
 
 

@@ -1,0 +1,180 @@
+"""`abm.fit_growth`."""
+
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.api import arguments
+from abm.api.analysis import Analysis, estimates_table
+from abm.errors import InputError, located, unknown
+from abm.estimate import Estimate
+from abm.experiments.folder import write_file
+from abm.fitting.growth import NAMES, Curve, fit_curve
+from abm.report import growth as report
+from abm.scenario.bundled import bundled_counts
+from abm.scenario.loading import load
+from abm.scenario.model import Scenario
+from abm.scenario.writing import curve_scenario
+from abm.tables.counts import Counts, Series, read_counts
+from abm.tables.table import name_of, read_table
+from abm.tables.text import user_path
+
+_CURVES = ("malthus", "logistic")
+_MOST_TIMES = 40  # at which a band is worked out, both among the counts and ahead of them
+
+
+class GrowthFit(Analysis):
+    """The `Analysis` that `abm.fit_growth` returns."""
+
+    def __init__(
+        self, name: str, counts: Counts, fits: dict[str, dict[str, Curve]], scale: str
+    ) -> None:
+        self._name, self._unit, self._fits = Path(name).stem, counts.unit, fits
+        by_group = {
+            group: _findings(counts.series[group], curves) for group, curves in fits.items()
+        }
+        findings = by_group.get("") or {"groups": by_group, "notes": {}}
+        findings |= {"scale": scale, "columns": dict(counts.reading)}
+        findings["notes"] |= {"table": " ".join(counts.notes)} if counts.notes else {}
+        write_up = report.write_up(Path(name).name, counts, fits, scale)
+        super().__init__(
+            f"{self._name}-growth",
+            findings,
+            _table(fits),
+            write_up,
+            partial(report.draw_curves, counts, fits),
+        )
+
+    def to_scenario(
+        self,
+        death_rate: float,
+        *,
+        curve: str = "logistic",
+        group: str | None = None,
+        out: str | os.PathLike[str] | None = None,
+    ) -> Scenario:
+        """Individuals, born and dying in continuous time, whose mean-field model is a fitted curve.
+
+        Counts give only births minus deaths, so `death_rate` (without crowding) is yours to state:
+        the higher it is, the more the population fluctuates. `out` also writes the scenario's file.
+        """
+        if curve not in _CURVES:
+            raise unknown("curve", curve, _CURVES)
+        if (group or "") not in self._fits:
+            raise unknown("group", group, filter(None, self._fits))
+        fitted = self._fits[group or ""][curve]
+        s, n0, *limit = (float(value.estimate) for value in fitted.estimates.values())
+        if any(map(math.isnan, (s, n0, *limit))):
+            raise InputError(
+                "the data give no K. Fix one with --fix K=…, or use the curve malthus."
+            )
+        until = float(np.ptp(fitted.path["time"]))
+        rate = arguments.number("death_rate", death_rate, 0)
+        text = curve_scenario(
+            group or self._name, s, n0, limit[0] if limit else None, rate, until, self._unit
+        )
+        scenario = load(tomllib.loads(text))
+        if out is not None:
+            write_file(user_path(out), text, overwrite=None)
+        return scenario
+
+
+def fit_growth(
+    file: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    time: str | None = None,
+    count: str | None = None,
+    group: str | None = None,
+    fix: Mapping[str, float] | None = None,
+    scale: str = "counts",
+    until: float | None = None,
+) -> GrowthFit:
+    """Fit Malthus's and the logistic curve to counts over time, and forecast to `until`.
+
+    `file` is a table, or "golaghat" for the bundled census. `time` and `count` name its columns if
+    they are not found. Rows of one time are summed, within each `group`. `fix` holds any of `s`,
+    `N0` (the size at the first time) and `K`, in both curves or, as `logistic.s`, in one.
+    `scale="log"` fits the logs, for errors that grow with the count.
+    """
+    if scale not in ("counts", "log"):
+        raise unknown("scale", scale, ("counts", "log"))
+    name, fixed, fits = name_of(file), _fixed(fix), {}
+    with located(name):
+        counts = read_counts(read_table(bundled_counts().get(name, file)), time, count, group)
+        for key, series in counts.series.items():
+            with located(f"group {key}" if key else ""):
+                at = _times_to_give(series, until)
+                fits[key] = {
+                    c: fit_curve(c, series.times, series.counts, fixed[c], scale == "log", at)
+                    for c in _CURVES
+                }
+    return GrowthFit(name, counts, fits, scale)
+
+
+def _fixed(fix: Mapping[str, float] | None) -> dict[str, dict[str, float]]:
+    if not isinstance(fix, Mapping | None):
+        raise InputError(f'fix: give a dict, such as {{"K": 5000}}, not {fix!r:.60}.')
+    fixed: dict[str, dict[str, float]] = {curve: {} for curve in _CURVES}
+    known = [*NAMES, "malthus.s", "malthus.N0", *(f"logistic.{name}" for name in NAMES)]
+    for key in sorted(fix or {}, key=len):  # one curve's own value wins
+        with located("--fix"):
+            if key not in known:
+                raise unknown("parameter", key, known)
+            curve, _, name = key.rpartition(".")
+            least = 1e-300 if name != "s" else -math.inf if curve == "malthus" else 0
+            for each in [curve] if curve else _CURVES:
+                fixed[each][name] = arguments.number(key, (fix or {})[key], least)
+    return fixed
+
+
+def _times_to_give(series: Series, until: float | None) -> Any:
+    """Through the counts, then on at their usual spacing: by default for as long again."""
+    times = series.times
+    if len(times) < 2:
+        return times
+    end = 2 * times[-1] - times[0] if until is None else arguments.number("until", until, times[-1])
+    step = float(np.median(np.diff(times)))
+    step *= max(math.ceil((end - times[-1]) / step / _MOST_TIMES), 1)
+    among = times if len(times) <= _MOST_TIMES / 2 else times[:1]
+    ahead = np.arange(times[-1] + step, end - step / 1e6, step)
+    return np.unique(
+        np.concatenate([np.linspace(times[0], times[-1], _MOST_TIMES // 2), among, ahead, [end]])
+    )
+
+
+def _findings(series: Series, curves: dict[str, Curve]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, curve in curves.items():
+        rows = pd.DataFrame(curve.path)
+        forecast = rows[rows["time"] > series.times[-1]].to_dict("records")
+        found[name] = {
+            **curve.estimates,
+            "rmse": curve.rmse,
+            "aicc": curve.aicc,
+            "forecast": forecast,
+        }
+    notes = {
+        f"{name}.{key}": note for name, curve in curves.items() for key, note in curve.notes.items()
+    }
+    return found | {"times": series.times, "counts": series.counts, "notes": notes}
+
+
+def _table(fits: dict[str, dict[str, Curve]]) -> pd.DataFrame:
+    rows = [
+        (group, f"{name}.{key}", *value, curve.notes.get(key, ""))
+        for group, curves in fits.items()
+        for name, curve in curves.items()
+        for key, value in {
+            **curve.estimates,
+            "rmse": Estimate(curve.rmse),
+            "aicc": Estimate(curve.aicc),
+        }.items()
+    ]
+    return estimates_table(rows)

@@ -1,0 +1,56 @@
+"""`abm.logistic_map` and `abm.bifurcation`."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from abm.api import arguments
+from abm.api.analysis import Analysis
+from abm.fitting.logistic_map import SETTLING, fixed_points, lyapunov, orbit
+from abm.report import logistic_map as report
+
+
+def logistic_map(s: float, *, x0: float = 0.1, until: int = 100) -> Analysis:
+    """The `orbit`, `fixed_points` and `lyapunov` exponent of x′ = s x (1 − x).
+
+    This s multiplies, and is about 1 + the growth rate: it is not the s of a fitted curve.
+    """
+    s, x0 = arguments.number("s", s, 0, 4), arguments.number("x0", x0, 0, 1)
+    values, exponent = (
+        orbit(s, x0, arguments.whole_number("until", until, 0, 10**6)),
+        float(lyapunov(s, x0)),
+    )
+    notes = {}
+    if math.isinf(exponent):
+        notes["lyapunov"] = (
+            "The orbit passes where the map is flat, so the exponent is minus infinity."
+        )
+    if s < 1:
+        notes["s"] = (
+            "Below s = 1 the population dies out. If this is a fitted curve's s, the map's is "
+            "about 1 + that."
+        )
+    found = {
+        "s": s,
+        "orbit": values,
+        "fixed_points": fixed_points(s),
+        "lyapunov": exponent,
+        "notes": notes,
+    }
+    table = pd.DataFrame({"x": values}).rename_axis("time")
+    return Analysis(
+        "logistic-map", found, table, report.write_up(found), partial(report.draw_orbit, values)
+    )
+
+
+def bifurcation(s: Sequence[float], *, x0: float = 0.1, points: int = 100) -> pd.DataFrame:
+    """The map's settled orbit for each `s`: columns `s` and `x`, with `points` rows for each."""
+    values = np.array(
+        [arguments.number("s", each, 0, 4) for each in arguments.numbers("s", s) or ()]
+    )
+    count = arguments.whole_number("points", points, 1, 10**5)
+    settled = orbit(values, arguments.number("x0", x0, 0, 1), SETTLING + count)[-count:]
+    return pd.DataFrame({"s": np.repeat(values, count), "x": settled.T.ravel()})

@@ -1,0 +1,148 @@
+"""`abm.matrix`."""
+
+import math
+import os
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.aggregate.demography import Findings, Lives, analyse
+from abm.aggregate.linearize import MatrixModel, linearize, parameter_slopes
+from abm.aggregate.stochastic import long_run
+from abm.api import arguments
+from abm.api.analysis import Analysis
+from abm.errors import InputError, located
+from abm.report import matrices as report
+from abm.scenario.environment import Environment
+from abm.scenario.loading import load, names_a_scenario
+from abm.scenario.matrix_files import GivenMatrices, read_given
+from abm.scenario.model import Scenario
+from abm.scenario.streams import new_seed
+
+
+def matrix(
+    source: Any = None,
+    *,
+    fecundity: Any = None,
+    survival: Any = None,
+    births: Any = None,
+    clones: Any = None,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+) -> Analysis:
+    """Analyse a projection matrix (column = from, row = to), or the matrix of a scenario.
+
+    A matrix is a file, text such as "[0 2; 0.5 0.8]", rows of numbers, or a data frame. R0,
+    generation time and life expectancy need its births: mark them with `fecundity` ("first-row",
+    or pairs of from and to), or give `births` and `clones`, with `source` or `survival`.
+    `set` changes a scenario, and `seed` fixes the years of a varying environment.
+    """
+    scenario = None
+    if names_a_scenario(source):
+        if any(each is not None for each in (fecundity, survival, births, clones)):
+            raise InputError(
+                "a scenario tells its births from its survival already. Give it alone."
+            )
+        scenario = load(source).set(set)
+        name, stem = scenario.name, scenario.origin.stem
+        seed = scenario.settings.seed if seed is None else seed
+        with located(scenario.origin.place):
+            model = linearize(scenario)
+    else:
+        if set:
+            raise InputError("--set changes a scenario. Make one of this matrix with abm new.")
+        model = _model_of(read_given(source, fecundity, survival, births, clones))
+        file = survival if source is None else source
+        is_file = isinstance(file, str | os.PathLike) and "[" not in os.fspath(file)
+        name, stem = (Path(file).name, Path(file).stem) if is_file else ("Matrix", "given")
+    if not np.isfinite(model.mean).all() or model.mean.max() > 1e100:
+        raise InputError(f"{name}: the matrix's entries are too large to analyse.")
+    found = analyse(model.mean, model.lives, model.stages)
+    found.notes |= model.notes
+    if scenario is not None:
+        _add_parameters(scenario, model, found)
+    if sum(map(len, model.matrices)) > 1:
+        _add_long_run(
+            model, arguments.whole_number("seed", new_seed() if seed is None else seed, 0), found
+        )
+    findings = {"stages": model.stages, "matrix": model.mean, **found.values, "notes": found.notes}
+    draw = partial(
+        report.draw_heat_map, findings, "matrix" if findings["elasticity"] is None else "elasticity"
+    )
+    return Analysis(
+        f"{stem}-matrix", findings, _table(findings), report.write_up(name, findings), draw
+    )
+
+
+def _model_of(given: GivenMatrices) -> MatrixModel:
+    mean = given.whole.mean(axis=0)
+    lives = None
+    if given.births is not None:
+        lives = Lives((given.whole - given.births).mean(axis=0), given.births.mean(axis=0))
+    notes = (
+        {"states": "The states were taken as independent and equally likely."}
+        if len(given.states) > 1
+        else {}
+    )
+    environment = Environment.equally_likely(given.states)
+    return MatrixModel(
+        given.stages,
+        environment,
+        list(given.whole[:, None]),
+        [np.ones(1)] * len(given.whole),
+        mean,
+        lives,
+        notes,
+    )
+
+
+def _add_parameters(scenario: Scenario, model: MatrixModel, found: Findings) -> None:
+    sensitivity, elasticities = found.values["sensitivity"], {}
+    for name, (value, slope) in parameter_slopes(scenario, model.mean).items():
+        is_defined = sensitivity is not None and slope is not None
+        elasticities[name] = (
+            round(value * (sensitivity * slope).sum() / found.values["lambda"], 9) + 0.0
+            if is_defined
+            else math.nan
+        )
+    found.values["parameter_elasticity"] = elasticities
+    if any(map(math.isnan, elasticities.values())):
+        found.explain(
+            "A parameter has no elasticity if it cannot change a little, or λ has no derivative.",
+            "parameter_elasticity",
+        )
+
+
+def _add_long_run(model: MatrixModel, seed: int, found: Findings) -> None:
+    stochastic = found.values["stochastic"] = long_run(model, seed)
+    found.explain(
+        "The environment varies. All but the stochastic figures are those of the mean matrix.",
+        "mean_matrix",
+    )
+    if stochastic["elasticity"] is None:
+        found.explain(
+            "Some runs of years leave nobody, so there is no long-run growth rate.", "stochastic"
+        )
+
+
+def _table(findings: dict[str, Any]) -> pd.DataFrame:
+    """A row for each number: a vector's has its stage in `from`, and a matrix's has `to` too."""
+    stages, rows = findings["stages"], list[tuple[str, str, str, Any]]()
+    flat = findings | {
+        f"stochastic.{key}": value for key, value in findings.get("stochastic", {}).items()
+    }
+    for key, value in flat.items():
+        if key == "parameter_elasticity":
+            rows += [(f"{key}.{name}", "", "", each) for name, each in value.items()]
+        elif isinstance(value, np.ndarray) and value.ndim == 2:
+            rows += [(key, stages[j], stages[i], each) for (i, j), each in np.ndenumerate(value)]
+        elif isinstance(value, np.ndarray):
+            labels = flat["stochastic.states"] if key.endswith("frequencies") else stages
+            rows += [(key, label, "", each) for label, each in zip(labels, value, strict=True)]
+        elif value is None or isinstance(value, float):
+            rows.append((key, "", "", value))
+    return pd.DataFrame(rows, columns=["quantity", "from", "to", "value"]).set_index("quantity")

@@ -1,0 +1,33 @@
+"""The chances of extinction, and of crossing a threshold, by each time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.experiments.estimates import proportion
+from abm.scenario.censuses import Censuses
+from abm.scenario.model import Scenario
+
+
+def viability_table(
+    scenario: Scenario, censuses: Censuses, exact: Any, threshold: float | None
+) -> pd.DataFrame:
+    """A row for each census that every replicate reached."""
+    settings = scenario.settings
+    events = {}
+    if settings.engine != "expected":
+        events["extinction_probability"] = censuses.counts.sum(axis=2) == 0
+        events["ever_extinct"] = censuses.minima == 0
+    if threshold is not None:
+        events["below_threshold"] = censuses.minima < threshold
+    table = pd.DataFrame(index=pd.Index(settings.census_times, name="time"))
+    for name, happened in events.items():
+        hits, inverse = np.unique(happened.sum(axis=0), return_inverse=True)
+        chances = np.array([proportion(int(each), len(happened)) for each in hits])
+        if settings.engine == "expected" and not scenario.meets_chance:
+            chances[:, 1:] = chances[:, :1]
+        table[[name, f"{name}_low", f"{name}_high"]] = chances[inverse]
+    if exact is not None:
+        table["exact"] = exact
+    return table[~np.isnan(censuses.minima).any(axis=0)]

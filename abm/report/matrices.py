@@ -1,0 +1,146 @@
+"""A matrix analysis, written up."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from abm.report import wording
+from abm.report.write_up import Section, WriteUp
+
+_SCALARS = {
+    "lambda": "Growth rate λ",
+    "damping_ratio": "Damping ratio",
+    "net_reproductive_rate": "Net reproductive rate R0",
+    "generation_time": "Generation time",
+    "reactivity_lower": "Reactivity, least",
+    "reactivity_upper": "Reactivity, most",
+    "inertia_lower": "Inertia, least",
+    "inertia_upper": "Inertia, most",
+}
+_VECTORS = ("stable_stage", "reproductive_value", "life_expectancy")
+_STOCHASTIC = {
+    "log_growth": "Long-run log growth",
+    "log_growth_se": "  its standard error",
+    "mean_growth": "Mean of N(t+1)/N(t)",
+    "growth_variance": "  its variance",
+}
+_TITLES = {
+    "matrix": "Projection matrix",
+    "sensitivity": "Sensitivity of λ",
+    "elasticity": "Elasticity of λ",
+}
+_MOST_LABELLED = 12  # stages, beyond which a map has no room for numbers
+
+
+def _shown(value: Any) -> str:
+    return wording.UNDEFINED if value is None or math.isnan(value) else f"{value:.6g}"
+
+
+def write_up(name: str, found: dict[str, Any]) -> WriteUp:
+    stages, stochastic = found["stages"], found.get("stochastic")
+    scalars = [(label, _shown(found[key])) for key, label in _SCALARS.items()]
+    columns = [[None] * len(stages) if found[key] is None else found[key] for key in _VECTORS]
+    by_stage = [(stage, *map(_shown, row)) for stage, *row in zip(stages, *columns, strict=True)]
+    sections = [
+        *(_long_run(stochastic) if stochastic else []),
+        Section(
+            "The mean matrix" if stochastic else "The matrix",
+            [("", "value"), *scalars],
+            list(dict.fromkeys(found["notes"].values())),
+        ),
+        Section("By stage", [("", *(key.replace("_", " ") for key in _VECTORS)), *by_stage]),
+    ]
+    if parameters := found.get("parameter_elasticity"):
+        rows = [(parameter, _shown(value)) for parameter, value in parameters.items()]
+        sections.append(Section("Elasticity of λ to the parameters", [("", "elasticity"), *rows]))
+    maps = [(title, found, key) for key, title in _TITLES.items()]
+    if stochastic:
+        maps.append(("Stochastic elasticity", stochastic | {"stages": stages}, "elasticity"))
+    for title, holder, key in maps:
+        if holder[key] is not None:
+            sections += _matrix_sections(title, holder, key)
+    return WriteUp(
+        name, f"matrix analysis of {wording.plural(len(stages), 'stage')}", _answer(found), sections
+    )
+
+
+def _answer(found: dict[str, Any]) -> str:
+    growth, stochastic = found["lambda"], found.get("stochastic")
+    if stochastic and stochastic["log_growth"] is None:
+        return "Sooner or later, a run of years leaves nobody alive."
+    typical = math.exp(stochastic["log_growth"]) if stochastic else growth
+    change = f"{'grows' if typical > 1 else 'shrinks'} by {100 * abs(typical - 1):.3g}% a step"
+    if abs(typical - 1) < 1e-9:
+        change = "neither grows nor shrinks"
+    if stochastic:
+        return (
+            f"In the long run a typical population {change}; the mean matrix has λ = {growth:.6g}."
+        )
+    return f"In the long run the population {change} (λ = {growth:.6g})."
+
+
+def _long_run(found: dict[str, Any]) -> list[Section]:
+    rows = [(label, _shown(found[key])) for key, label in _STOCHASTIC.items()]
+    shares = zip(found["states"], found["state_frequencies"], strict=True)
+    rows += [(f"Frequency of {state}", _shown(share)) for state, share in shares]
+    notes = [
+        f"From {wording.plural(found['chains'], 'chain')} of {found['steps']:,} steps, seed "
+        f"{found['seed']}. "
+        "The mean of N(t+1)/N(t) is what popdemo calls lambda; it overstates long-run growth."
+    ]
+    return [Section("In the varying environment", [("", "value"), *rows], notes)]
+
+
+def _matrix_sections(title: str, found: dict[str, Any], key: str) -> list[Section]:
+    stages = found["stages"]
+    rows = [
+        (stage, *(f"{entry:.4g}" for entry in row))
+        for stage, row in zip(stages, found[key], strict=True)
+    ]
+    is_small = len(stages) <= _MOST_LABELLED
+    height = min(2.2 + 0.36 * len(stages), 9)
+    return [
+        Section(
+            title,
+            figure=lambda figure: draw_heat_map(found, key, figure.subplots()),
+            figure_height=height,
+        ),
+        Section(
+            f"{title} (column = from, row = to)",
+            [("", *stages), *rows],
+            in_terminal=is_small and key != "matrix",
+            in_page=not is_small,
+        ),
+    ]
+
+
+def draw_heat_map(found: dict[str, Any], key: str, ax: Any) -> None:
+    matrix, stages = found[key], found["stages"]
+    positive = matrix[matrix > 0]
+    is_log = key != "elasticity" and positive.size > 0 and positive.max() > 1e3 * positive.min()
+    scale = {"norm": "log"} if is_log else {"vmin": 0, "vmax": positive.max(initial=1e-300)}
+    image = ax.imshow(
+        np.ma.masked_equal(matrix, 0), cmap="Blues", aspect="auto", interpolation="none", **scale
+    )
+    ax.figure.colorbar(image, ax=ax, label=_TITLES[key] + (" (log scale)" if is_log else ""))
+    every = -(-len(stages) // 40)
+    places, labels = (
+        range(0, len(stages), every),
+        [wording.shortened(stage) for stage in stages[::every]],
+    )
+    is_crowded = len(stages) * max(map(len, labels)) > 60
+    ax.set_xticks(places, labels, parse_math=False, rotation=90 * is_crowded)
+    ax.set_yticks(places, labels, parse_math=False)
+    ax.set(xlabel="From", ylabel="To")
+    for (row, column), entry in np.ndenumerate(matrix if len(stages) <= _MOST_LABELLED else []):
+        is_dark = entry > 0 and image.norm(entry) > 0.6
+        ax.text(
+            column,
+            row,
+            f"{entry:.3g}",
+            ha="center",
+            va="center",
+            size=9,
+            color="white" if is_dark else "#222" if entry else "#aaa",
+        )

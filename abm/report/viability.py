@@ -1,0 +1,56 @@
+"""The risk of extinction over time, and of falling below any size."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from abm.experiments.record import Record
+from abm.report.style import INK, PALETTE, add_legend, label_axes, time_label
+from abm.report.wording import size
+
+
+def viability_figure(record: Record) -> Figure | None:
+    settings = record.scenario.settings
+    if "stopped" in record.remarks or record.replicates == 1:
+        return None
+    table = record.viability_table(settings.threshold)
+    labels = {"ever_extinct": "extinct by then"}
+    if "ever_extinct" in table and not table["ever_extinct"].equals(
+        table["extinction_probability"]
+    ):
+        labels["extinction_probability"] = "empty at that time"
+    labels["below_threshold"] = f"below {size(settings.threshold or 0)} by then"
+    curves = [name for name in labels if name in table]
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    *by_time, by_size = figure.subplots(1, 1 + bool(curves), squeeze=False)[0]
+    for ax in by_time:
+        keys = []
+        for name, colour in zip(curves, PALETTE, strict=False):
+            keys += ax.plot(
+                table.index, table[name], color=colour, linewidth=2.4, label=labels[name]
+            )
+            ax.fill_between(
+                table.index,
+                table[f"{name}_low"],
+                table[f"{name}_high"],
+                color=colour,
+                alpha=0.2,
+                lw=0,
+            )
+        if "exact" in table:
+            keys += ax.plot(
+                table.index,
+                table["exact"],
+                color=INK,
+                lw=1.1,
+                ls="--",
+                label="exact chance of being empty",
+            )
+        label_axes(ax, time_label(record.scenario.unit), "Chance")
+        ax.set_ylim(bottom=0)
+        add_legend(ax, keys)
+    minima, times = np.unique(record.censuses.minima[:, -1], return_counts=True)
+    shares = np.append(0, times.cumsum()) / record.replicates
+    by_size.step(np.append(minima[0], minima), shares, where="post", color=PALETTE[0])
+    label_axes(by_size, "Size (individuals)", "Chance of falling to it, or lower")
+    by_size.set(xlim=(0, None), ylim=(0, 1.02))
+    return figure

@@ -1,0 +1,140 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import abm
+from tests.support.scenarios import totals
+from tests.support.statistics import LEVEL
+
+PRINTED = pd.DataFrame({"year": range(2018, 2024), "count": [2027, 2144, 2392, 2323, 2631, 2516]})
+TIMES = np.arange(12.0)
+
+
+def logistic(t, s=0.6, n0=20, capacity=500):
+    return capacity / (1 + (capacity / n0 - 1) * np.exp(-s * t))
+
+
+def table(counts, times=TIMES):
+    return pd.DataFrame({"time": times, "count": counts})
+
+
+def estimates(curve):
+    return [curve[key]["estimate"] for key in ("s", "N0", "K") if key in curve]
+
+
+def test_the_golaghat_totals_with_n0_fixed():
+    fit = abm.fit_growth(PRINTED, fix={"N0": 2027})
+    assert fit["malthus"]["s"]["estimate"] == pytest.approx(0.05257, abs=5e-6)
+    assert estimates(fit["logistic"]) == pytest.approx([0.346, 2027, 2726], rel=1.5e-3)
+    assert abm.fit_growth("golaghat")["counts"] == [2027, 2144, 2392, 2324, 2631, 2516]
+
+
+def test_the_papers_curves_fit_as_badly_as_is_known():
+    fit = abm.fit_growth(
+        PRINTED, fix={"N0": 2027, "K": 5000, "malthus.s": 0.05855, "logistic.s": 0.2412}, until=2040
+    )
+    assert [round(fit[curve]["rmse"]) for curve in ("malthus", "logistic")] == [105, 531]
+    assert fit["malthus"]["forecast"][-1]["estimate"] == pytest.approx(7349.681, abs=5e-4)
+
+
+def test_against_scipy_and_the_formula_for_aicc():
+    counts = logistic(TIMES) + np.random.default_rng(1).normal(0, 8, 12)
+    curve = abm.fit_growth(table(counts))["logistic"]
+    wanted, _ = optimize.curve_fit(logistic, TIMES, counts, [0.6, 20, 500])
+    assert estimates(curve) == pytest.approx(wanted, rel=1e-5)
+    log_likelihood = stats.norm(logistic(TIMES, *wanted), curve["rmse"]).logpdf(counts).sum()
+    assert curve["aicc"] == pytest.approx(-2 * log_likelihood + 8 + 40 / 7)
+
+
+def test_on_the_log_scale_malthus_is_a_regression_with_its_exact_intervals():
+    logs = 3 + 0.2 * TIMES + np.random.default_rng(1).normal(0, 0.1, 12)
+    curve = abm.fit_growth(table(np.exp(logs)), scale="log", until=20)["malthus"]
+    line, t = stats.linregress(TIMES, logs), stats.t(10).ppf(0.975)
+    assert list(curve["s"].values()) == pytest.approx(
+        line.slope + t * line.stderr * np.array([0, -1, 1]), rel=1e-5
+    )
+    spread = ((TIMES - 5.5) ** 2).sum()
+    margin = t * line.stderr * np.sqrt(spread * (1 + 1 / 12) + (20 - 5.5) ** 2)
+    last = curve["forecast"][-1]
+    assert np.log([last["low"], last["high"]]) == pytest.approx(
+        line.intercept + 20 * line.slope + margin * np.array([-1, 1]), rel=1e-4
+    )
+
+
+def test_intervals_and_forecasts_cover_95_percent(effort):
+    rng, covered = np.random.default_rng(1), []
+    for _ in range(15 * effort):
+        *counts, later = np.abs(logistic(np.arange(13)) + rng.normal(0, 8, 13))
+        curve = abm.fit_growth(table(counts), until=12)["logistic"]
+        pairs = (
+            (curve["s"], 0.6),
+            (curve["N0"], 20),
+            (curve["K"], 500),
+            (curve["forecast"][0], later),
+        )
+        covered.append([found["low"] <= truth <= found["high"] for found, truth in pairs])
+    print("coverage", np.mean(covered, axis=0))
+    assert all(
+        stats.binomtest(hits, len(covered), 0.95).pvalue > LEVEL / 4
+        for hits in np.sum(covered, axis=0)
+    )
+
+
+@pytest.mark.parametrize(
+    ("truth", "unit"), [((0.6, 20, 500), 1), ((0.3, 9e8, 2e8), 1e4), ((2, 1e-3, 1), 1e-3)]
+)
+def test_exact_curves_come_back_at_any_scale(truth, unit):
+    found = estimates(
+        abm.fit_growth(table(logistic(TIMES, *truth), 1990 + TIMES * unit))["logistic"]
+    )
+    assert found == pytest.approx([truth[0] / unit, *truth[1:]], rel=1e-6)
+
+
+def test_it_says_when_the_data_do_not_bound_k():
+    fit = abm.fit_growth(table(10 * np.exp(0.2 * TIMES + 0.002 * TIMES**2)))
+    assert fit["logistic"]["K"]["estimate"] is None and fit["logistic"]["K"]["high"] is None
+    assert "The data do not bound K" in str(fit)
+    with pytest.raises(abm.InputError, match="no K"):
+        fit.to_scenario(1)
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [[5, 9], [5, 9, 11], [7, 7, 7, 7], [90, 30, 9, 2, 0, 0], [0, 0, 4, 50, 48], [0, 9, 0, 0]],
+)
+def test_awkward_series_give_figures_or_reasons(counts):
+    fit = abm.fit_growth(table(counts, range(len(counts))))
+    assert fit["malthus"]["rmse"] <= np.std(counts) + 1e-9
+    assert fit["notes"] and (fit.save("out") / "report.html").exists()
+
+
+@pytest.mark.parametrize("curve", ["logistic", "malthus"])
+def test_a_curve_becomes_individuals_whose_mean_field_model_it_is(curve):
+    fit = abm.fit_growth(table(logistic(TIMES)), fix={"N0": 20})
+    scenario = fit.to_scenario(0.3, curve=curve, out="worms.toml")
+    forecast = [row["estimate"] for row in fit[curve]["forecast"]]
+    assert totals("worms.toml", "expected")[12:] == pytest.approx(forecast, rel=1e-7)
+    assert abm.load("worms.toml") == scenario and len(totals(scenario, until=2)) == 3
+
+
+def test_groups():
+    fit = abm.fit_growth("golaghat", group="subdivision", until=2023)
+    assert fit["groups"]["Bokakhat"]["counts"][3] == 907
+    assert len(fit.plot().lines) == 6
+
+
+@pytest.mark.parametrize(
+    ("counts", "options", "message"),
+    [
+        ([5], {}, "two times or more"),
+        ([0, 0], {}, "every count is 0"),
+        ([0, 1], {"scale": "log"}, "has no log"),
+        ([1, 2], {"fix": {"k": 1}}, "Did you mean 'K'"),
+        ([1, 2], {"fix": {"K": 0}}, "K: must be"),
+        ([1, 2], {"until": 0}, "until: must be 1 or more"),
+    ],
+)
+def test_refusals(counts, options, message):
+    with pytest.raises(abm.InputError, match=message):
+        abm.fit_growth(table(counts, range(len(counts))), **options)

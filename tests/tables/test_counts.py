@@ -1,0 +1,119 @@
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import abm
+from abm.tables.counts import read_counts
+from abm.tables.table import read_table
+from tests.support.files import FORMS, saved
+
+PLAIN = [["year", "count"], [2001, 12.5], [2000, 1500], [2003, 7]]
+LONG = [
+    ["place", "count (worms)", "year"],
+    ["a b", 1000, 2000],
+    ["c", 500, 2000],
+    ["a b", 12.5, 2001],
+    ["C", 7, 2003],
+]
+WANTED = [2000, 2001, 2003], [1500, 12.5, 7]
+
+
+def read(path, time=None, count=None, group=None):
+    return read_counts(read_table(path), time, count, group)
+
+
+def series(content, **options):
+    if isinstance(content, str):
+        Path("t.csv").write_text(content)
+    (found,) = read("t.csv" if isinstance(content, str) else content, **options).series.values()
+    return found.times.tolist(), found.counts.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("rows", [PLAIN, LONG], ids=["plain", "long"])
+def test_every_form_reads_as_the_clean_one(rows, form):
+    assert series(saved(rows, form)) == WANTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2000,1500\n2001,12.5\n2003,7",
+        "2000;1500\n2001;12,5\n2003;7",
+        "année,vers\n2000,1500\n2001,12.5\n2003,7",
+        "worms,year\n1500,2000\n12.5,2001\nNA,2002\n7,2003",
+        "date,n\n2000-05-01,1500\n2001-05-01,12.5\n2003-05-01,7",
+        "Counts, 2000 to 2003\nyear,count\n2000,1500\n2001,12.5\n2003,7",
+    ],
+)
+def test_other_headers_and_times(text):
+    assert series(text) == WANTED
+
+
+def test_groups_ignore_letter_case_and_uneven_sums_are_pointed_out():
+    assert list(read(saved(LONG), group="PLACE").series) == ["a b", "c"]
+    assert "fewer rows" in read(saved(LONG)).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('year,count\n2000,"1,500"\n2001,900', "line 2, column count: '1,500' may have"),
+        ("year;count\n2000;1.500\n2001;900", "'1.500' may have"),
+        ("year,count\n2000,1,500\n2001,900\n2002,800", "line 2 has more cells"),
+        ("year,count\n2000,5\n2001,-1", "line 3, column count: -1 is negative"),
+        ("year,count\n2000,5\n2001,about 9", "'about 9' is not a number"),
+        ("year,count\n2000,5\n2001,6\nTotal,11", "line 4, column year: 'Total' is not a time"),
+        ("year,site,count\n2000,a,5\n2000,b,NA", "line 3, column count: 'NA'"),
+        ("year,site,count\n2000,a,5\n2000,Total,5", "would count twice"),
+        ("year,males,females\n2000,1,2", "Name one of males, females with --count"),
+        ("date,count\n01/02/2000,1\n01/03/2000,2", "the day or the month first"),
+    ],
+)
+def test_refusals(text, message):
+    with pytest.raises(abm.InputError, match=message):
+        series(text)
+
+
+def test_a_workbook_with_several_tables_needs_a_sheet():
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet("Second")):
+        for row in PLAIN:
+            sheet.append(row)
+    book.save("book.XLSX")
+    with pytest.raises(abm.InputError, match=r"several sheets.*book\.XLSX#Sheet"):
+        read("book.XLSX")
+    assert series(Path("book.XLSX#Second")) == WANTED
+
+
+def test_files_past_the_limits_are_refused():
+    Path("wide.csv").write_text("," * 6_000_000)
+    with Path("large.csv").open("wb") as file:
+        file.truncate(60_000_000)
+    with zipfile.ZipFile("packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("sheet.xml", bytes(210_000_000))
+    for name in ("wide.csv", "large.csv", "packed.xlsx"):
+        with pytest.raises(abm.InputError, match="the limit of"):
+            read(name)
+
+
+@given(
+    st.lists(
+        st.lists(
+            st.sampled_from(
+                ["0", "1.5", "-2", "", "NA", "year", "count", "x", "2020-02-30", "1/2/2020"]
+            ),
+            max_size=3,
+        ),
+        max_size=4,
+    )
+)
+def test_any_table_is_read_or_refused_clearly(rows):
+    with suppress(abm.InputError):
+        assert all((each.counts >= 0).all() for each in read(saved(rows)).series.values())
