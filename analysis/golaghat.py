@@ -30,7 +30,7 @@ def draw_totals() -> None:
     figure = Figure(figsize=(7, 4), layout="constrained")
     ax = fit.plot(figure.subplots())
     for name, colour in (("malthus", "#0072B2"), ("logistic", "#D55E00")):
-        ax.plot(paper[name], "--", color=colour, label=f"the paper's {name}")
+        ax.plot(paper[name], "--", color=colour, label=f"the paper's {name} curve")
     ax.legend(frameon=False)
     ax.set_ylim(0, 14_000)
     figure.savefig(FIGURES / "golaghat-totals.png", dpi=90)
@@ -46,19 +46,20 @@ def draw_groups() -> None:
     rates = table.xs("malthus.s", level="quantity")
     figure = Figure(figsize=(7, 4.6), layout="constrained")
     ax = figure.subplots()
-    for group in fits:
+    for group, colour in zip(fits, ("#0072B2", "#D55E00", "#009E73"), strict=True):
         part = rates.loc[group]
         ax.errorbar(
             part.estimate,
             part.index,
             xerr=[part.estimate - part.low, part.high - part.estimate],
             fmt="o",
+            color=colour,
             label=group,
         )
     ax.axvline(0, color="grey", linewidth=0.5)
     ax.invert_yaxis()
     ax.set_xlabel("Malthus's growth rate per year, with its 95% interval")
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="lower right")
     figure.savefig(FIGURES / "golaghat-groups.png", dpi=90)
     print(
         rates.iloc[:, :3].round(3),

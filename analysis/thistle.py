@@ -36,7 +36,7 @@ def main() -> None:
         (fixed, "f = 0.75", "#D55E00"),
         (at_mean, "f = 0.706", "#222222"),
     ):
-        (path,) = totals(abm.run(scenario, engine="expected"))
+        (path,) = totals(abm.run(scenario, engine="expected", replicates=1))
         ax.plot(path, "--", color=colour, label=f"fixed matrix, {label}")
         print(
             f"{label}: log growth {np.log(abm.matrix(scenario)['lambda']):.5f}, size {path[-1]:.0f}"

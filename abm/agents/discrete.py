@@ -22,7 +22,7 @@ class DiscreteScheduler:
         population, life_cycle = self._population, self._population.life_cycle
         population.recount()  # the user may have added or removed agents since
         living = population.individuals()
-        fates = {agent: agent.mature() for agent in living if agent._survives()}
+        fates = {agent: agent._next_stage() for agent in living if agent._survives()}
         litters = [
             (rule, parent, size)
             for rule in life_cycle.births

@@ -92,7 +92,7 @@ class GillespieScheduler:
             if not agent._survives():
                 self._leave(agent)
                 population.kill(agent)
-        elif (stage := agent.mature()) != agent.stage:
+        elif (stage := agent._next_stage()) != agent.stage:
             self._leave(agent)
             self._count(stage, 1)
             agent._enter(stage)

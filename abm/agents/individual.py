@@ -169,9 +169,13 @@ class Individual(mesa.Agent):
             raise self._fault("reproduce", size, "a whole number of offspring")
         return size
 
-    def _enter(self, stage: str) -> None:
-        if stage not in self._population.world.counts:
+    def _next_stage(self) -> str:
+        stage = self.mature()
+        if not isinstance(stage, str) or stage not in self._population.world.counts:
             raise self._fault("mature", stage, "the name of a stage")
+        return stage
+
+    def _enter(self, stage: str) -> None:
         previous, self.stage, self._entered = self.stage, stage, self._population.world.time
         self.on_transition(previous)
 

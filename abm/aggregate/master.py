@@ -1,5 +1,6 @@
 """The master equation of a model with one stage: the exact chance of each size at each time."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -11,7 +12,7 @@ from abm.aggregate.quadrature import Cohort
 from abm.aggregate.solver import Vector
 from abm.errors import InputError
 from abm.scenario import checks
-from abm.scenario.expressions import Expression, Variable, World, kinds_read, substitute
+from abm.scenario.expressions import Expression, Number, Variable, World, kinds_read, substitute
 from abm.scenario.model import Scenario
 
 NEGLIGIBLE_LOSS = 1e-10
@@ -26,7 +27,7 @@ class Solution:
 
 
 def solve_master(scenario: Scenario, max_size: int) -> Solution:
-    """The largest size doubles until the loss is negligible, or it reaches `max_size`."""
+    """The largest size grows until the loss is negligible, or it reaches `max_size`."""
     if len(scenario.stages) > 1:
         raise InputError("stages: the master equation is solved for one stage. Try exact_moments.")
     start = round(sum(group.count for group in scenario.founders))
@@ -34,12 +35,21 @@ def solve_master(scenario: Scenario, max_size: int) -> Solution:
         raise InputError(f"max_size: {max_size:,} is below the {start:,} founders. Raise it.")
     largest = start
     while True:
-        largest = min(max(2 * largest, _FIRST_ROOM), max_size)
+        largest = min(max(4 * largest, _FIRST_ROOM), max_size)
         chain = _Chain(scenario, largest)
-        path = chain.solve(start, stays_empty=False)
-        if path[-1, -1] <= NEGLIGIBLE_LOSS or largest == max_size:
-            ever_empty = chain.solve(start, stays_empty=True)[:, 0]
+        with suppress(_TooSmall):
+            path = chain.solve(start, stays_empty=False, may_lose=largest == max_size)
+            ever_empty = path[:, 0]
+            if any(
+                not event.sources and event.rate.expression != Number(0.0)
+                for event in scenario.events
+            ):
+                ever_empty = chain.solve(start, stays_empty=True, may_lose=True)[:, 0]
             return Solution(path[:, :-1], path[:, -1], ever_empty)
+
+
+class _TooSmall(Exception):
+    pass
 
 
 class _Chain:
@@ -55,8 +65,10 @@ class _Chain:
         self._reads_time = any("t" in kinds_read(rate) for rate in self._rates)
         self._flows = lru_cache(maxsize=64)(self._work_out_flows)
 
-    def solve(self, start: int, stays_empty: bool) -> Vector:
+    def solve(self, start: int, stays_empty: bool, may_lose: bool) -> Vector:
         def slope(world: World, chances: Vector) -> Vector:
+            if chances[-1] > NEGLIGIBLE_LOSS and not may_lose:
+                raise _TooSmall
             up, down, faults = self._flows(world.time if self._reads_time else 0, world.state)
             # A rate may be senseless at sizes that the population never has.
             for sizes, event, values in faults:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from abm.aggregate.averages import Averages, averaged_events
-from abm.aggregate.solver import Diverged, Vector, solve
+from abm.aggregate.solver import TINY, Diverged, Vector, solve
 from abm.errors import InputError
 from abm.scenario import checks
 from abm.scenario.expressions import World
@@ -62,7 +62,7 @@ class MeanField:
         state = np.array(list(start.counts.values()))
         try:
             for time, found in solve(
-                self._scenario, slope, state, (start.time, end), check, atol=1e-20
+                self._scenario, slope, state, (start.time, end), check, atol=TINY
             ):
                 path.append(world_at(time, found))
         except Diverged as stop:

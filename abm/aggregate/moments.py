@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.aggregate.exact import alike_events, follow
 from abm.aggregate.mean_field import changes_by
-from abm.aggregate.solver import Vector
+from abm.aggregate.solver import TINY, Vector
 from abm.errors import InputError
 from abm.scenario import checks
 from abm.scenario.expressions import Call, Expression, Number, Reach, World
@@ -34,10 +34,11 @@ def solve_moments(scenario: Scenario) -> tuple[Vector, Vector]:
 
     def slope(world: World, state: Vector) -> Vector:
         means, covariances = state[:size], state[size:].reshape(size, size)
+        at = replace(world, counts=dict(zip(stages, means, strict=True)), total=means.sum())
         for event in events:
-            if event.rate.expression.reach < Reach.POPULATION:
-                at = replace(world, total=means.sum())
-                checks.checked(event.rate, event.rate.expression.value(at), checks.FINITE, at)
+            value = event.rate.expression.value(at)
+            if not -1e-7 < value < 0:  # the mean may pass a limit by the solver's error
+                checks.checked(event.rate, value, checks.FINITE, at)
         base = totals(world, np.zeros(size))
         gradient = np.array([totals(world, unit) - base for unit in np.eye(size)]).T
         rates, drift = base + gradient @ means, effects @ gradient @ covariances
@@ -46,7 +47,9 @@ def solve_moments(scenario: Scenario) -> tuple[Vector, Vector]:
     start = np.zeros(size + size**2)
     for group in scenario.founders:
         start[stages.index(group.stage)] = group.count
-    path = np.array(list(follow(scenario, slope, start, atol=1e-12)))
+    # Means and variances keep their digits through a deep trough; a covariance may cross 0.
+    tolerance = np.append(np.full(size, TINY), np.where(np.eye(size), TINY, 1e-14))
+    path = np.array(list(follow(scenario, slope, start, atol=tolerance)))
     return path[:, :size], path[:, size:].reshape(-1, size, size)
 
 

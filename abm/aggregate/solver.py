@@ -14,6 +14,7 @@ from abm.scenario.model import Scenario
 
 Vector = NDArray[np.float64]
 
+TINY = 1e-100  # the size below which a count loses its digits
 _MAX_STEPS = 100_000
 _MAX_LEAPS = 2_000
 _LOOKS = 2_000  # at least, over a run whose rates read t: a solver can leap over a brief pulse
@@ -55,6 +56,8 @@ def solve(
             after = min(before + 1e-13 * max(before, 1), end)
             point = solver.y + (after - before) * slope(after, solver.y)
             check(after, point)
+            # What is still exactly 0 has no digits to keep.
+            options["atol"] = np.maximum(options["atol"], 1e-20 * (point == 0))
             solver = LSODA(slope, after, point, end, rtol=1e-10, **options)
         check(solver.t, solver.y)
         while due and due[-1] <= solver.t:

@@ -25,16 +25,19 @@ class Moments(NamedTuple):
 
 
 def master_equation(
-    scenario: Source, *, until: float | None = None, max_size: int = 20_000
+    scenario: Source, *, until: float | None = None, max_size: int | None = None
 ) -> Distribution:
     """The exact distribution of a population with one stage, in continuous time.
 
     `probabilities` has a row for each census time and a column for each size. `summary` has the
     `mean`, `variance`, `extinction_probability` (of being empty then), `ever_extinct` (of having
     been so), and `lost`: the chance of having passed the largest size that was followed. That size
-    grows until the loss is below 1e-10, or it reaches `max_size`.
+    grows until the loss is below 1e-10, or it reaches `max_size`: by default 5,000, or twice the
+    founders.
     """
     scenario = load(scenario).set({} if until is None else {"run.until": until})
+    if max_size is None:
+        max_size = max(5_000, 2 * int(sum(group.count for group in scenario.founders)))
     with located(scenario.origin.place):
         solution = solve_master(scenario, arguments.whole_number("max_size", max_size, 1, 10**7))
     if solution.lost[-1] > NEGLIGIBLE_LOSS:

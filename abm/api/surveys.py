@@ -85,6 +85,13 @@ def fit_turnover(
             time=time,
             value=value,
         )
+        if empty_at_time_0 and (
+            surveys.unit or 1800 < surveys.times[0] <= surveys.times[-1] < 2200
+        ):
+            raise InputError(
+                "--empty-at-time-0: these times are dates or years, which do not say when the "
+                "sites were empty. Give the times since then."
+            )
         fits = {
             each: _fit(surveys, each, empty_at_time_0)
             for each in dict.fromkeys(surveys.groups or [""])

@@ -7,6 +7,7 @@ Inside, time runs from 0 to 1 and the largest count is 1. A point is (s, log N0,
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -202,6 +203,7 @@ class _Fit:
         if not self._spare:
             return Estimate(self._outward(index, best))
 
+        @cache  # also keeps its answers the same as `_traced` grows
         def excess(value: float) -> float:
             starts = np.vstack([self._best, *self._traced[-2:], self._starts()[::5]])
             point = self._lowest(self._held | {index: value}, starts, tries=2)

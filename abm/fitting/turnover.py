@@ -115,7 +115,9 @@ class _Search:
             return self._never_changing(
                 starts, _E, "No site was ever empty", "no site is lost and regained between surveys"
             )
-        self._least, self._best = self._surface.lowest(starts, tries=4)
+        self._least, self._best = self._surface.lowest(
+            starts, tries=4 * (len(self._bounds) - 1) ** 2
+        )
         estimates = {PARAMETERS[i]: self._estimate(i) for i in range(len(self._bounds))}
         return estimates, self._least, self._best
 
@@ -156,7 +158,10 @@ class _Search:
         @cache
         def rise(value: float) -> float:
             return (
-                self._surface.lowest(self._starts(index, value), {index: value}, tries=2)[0]
+                min(
+                    self._surface.lowest(starts, {index: value})[0]
+                    for starts in np.split(self._starts(index, value), [1])
+                )
                 - self._least
             )
 
@@ -202,9 +207,10 @@ class _Search:
         return Estimate(math.nan if is_infinite else 0.0 if is_zero else math.exp(best), low, high)
 
     def _starts(self, index: int, value: float) -> Any:
-        """The best point, and for a rate also the other rate across its range and in proportion."""
+        """The best point, and others across the rates' range: a plateau has no way down."""
         if index >= _D:
-            return self._best[None]
+            rates = itertools.product(self._grid, self._grid)
+            return np.array([self._best, *((*pair, *self._best[_D:]) for pair in rates)])
         starts = np.tile(self._best, (len(self._grid) + 2, 1))
         other = self._best[1 - index]
         starts[:, 1 - index] = [other, other + value - self._best[index], *self._grid]

@@ -17,6 +17,10 @@ Curves = Mapping[str, Curve]
 
 _TITLES = {"malthus": "Malthus", "logistic": "logistic"}
 _MOST_PLOTS, _MOST_FORECASTS = 30, 6
+_CAPTION = (
+    "Dark bands are 95% intervals for a curve, and light ones for a count. "
+    "They take the curve's form as true."
+)
 
 
 def write_up(name: str, counts: Counts, fits: Mapping[str, Curves], scale: str) -> WriteUp:
@@ -27,11 +31,10 @@ def write_up(name: str, counts: Counts, fits: Mapping[str, Curves], scale: str) 
             dict.fromkeys(note for curve in curves.values() for note in curve.notes.values())
         )
         if number < _MOST_PLOTS:
-            caption = "Dark bands are 95% intervals for a curve, and light ones for a count. They take the curve's form as true."
             sections.append(
                 Section(
                     f"The fits{of}",
-                    notes=[caption],
+                    notes=[_CAPTION],
                     figure=partial(_figure, series, curves, counts.unit),
                 )
             )

@@ -69,6 +69,10 @@ def _event(kind: str, rule: schema.VitalRule, key: str, rules: RuleResolver) -> 
             f"{key}: a transition from {event.to!r} to itself changes nothing. In continuous time "
             "an individual stays until it moves or dies: remove this, and give a [[deaths]] rate."
         )
+    if rule.max_rate == 0:
+        raise InputError(
+            f"{key}.max_rate: 0 would switch the rule off. Give the most that the rate can be."
+        )
     if clocks := sorted(kinds_read(event.bound.expression) & CLOCKS):
         fix = "Give the most that the rate can be" + ("." if event.max_rate else ", as max_rate.")
         raise InputError(

@@ -62,7 +62,7 @@ def read_grid(path: Path) -> Grid:
     if re.match(r"\s*\[(?![0-9]*,[0-9]*\])", text):  # but not R's printed [1,]
         return grid_of_brackets(text)
     text = re.sub(r"\A\"?sep=.\"?(?=\n)", "", text)  # Excel's note to itself
-    text = re.sub(r"(?m)^#(?![A-Z/0]+[!?,;\t]).*$", "", text)  # comments, but not #N/A or #REF!
+    text = re.sub(r"(?m)^#[ #].*$", "", text)  # comments, but not #N/A or site #1
     sample = "\n".join(text.split("\n", _LINES_TO_SNIFF)[:_LINES_TO_SNIFF])
     delimiter = max(
         (delimiter for delimiter in _DELIMITERS if delimiter in sample),

@@ -26,7 +26,7 @@ _VALUE_HEADINGS = (
     "observed",
     "seen",
     "value",
-    "y",
+    "pa",
 )
 _SITE_HEADINGS = (
     "site",
@@ -99,6 +99,7 @@ def _wide(
         columns = survey_columns(table, presence_of)
         if given and len(columns) != len(given):
             columns = looks_like_presence
+        _refuse_other_layouts(table, columns, group)
     if not columns:
         raise InputError(
             "no column has a time in its header and 0 or 1 below it. Name the surveys with "
@@ -132,6 +133,24 @@ def _wide(
     return _tallied(
         table, visits, times, None if group is None else table.labels(group), reading, notes
     )
+
+
+def _refuse_other_layouts(table: Table, columns: Sequence[int], group: int | None) -> None:
+    if not columns:
+        return
+    for column in set(table.columns_named(*TIME_HEADINGS, *_VISIT_HEADINGS)) - {group}:
+        if len(set(table.cells(column))) > 1:
+            raise InputError(
+                f"the column {table.header[column]!r} suggests that the rows are surveys, but a "
+                "wide table has a row for each site. "
+                "Make it a long table of site, time, visit and present; or, if it is right, give "
+                "--columns."
+            )
+    for column in range(min(columns), max(columns)):
+        if not table.header[column] and any(table.cells(column)):
+            raise InputError(
+                f"column {column + 1} has no header. Repeat the time above each visit."
+            )
 
 
 def _named_columns(table: Table, name: str) -> list[int]:
@@ -203,8 +222,11 @@ def _long(
         ("times", table.header[when]),
         ("presence", table.header[seen]),
     ]
+    reading += [("not used", ", ".join(unused))] if unused else []
+    is_merged = any(table.labels(column) != table.cells(column) for column in ids)
+    notes = ["Sites whose names differ only in letter case were taken as one."] if is_merged else []
     groups = None if group is None else [key[0] for key in numbers]
-    return _tallied(table, visits, times, groups, reading, [])
+    return _tallied(table, visits, times, groups, reading, notes)
 
 
 def _tallied(

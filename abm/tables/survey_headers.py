@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 from abm.errors import InputError
 from abm.tables.grid import is_missing
 from abm.tables.table import Table
-from abm.tables.times import DATE, Times, read_times
+from abm.tables.times import COMPACT_DATE, DATE, Times, read_times
 
 _NUMBER = re.compile(r"(?:^-)?[0-9]+(?:[.,][0-9]+)?(?:[eE][+-][0-9]+)?")
+_VISIT = re.compile(r"(?<![a-z])(v|visit|r|rep|repeat)[\W_]*$", re.IGNORECASE)
 _TIDYVERSE_REPEAT = re.compile(r"\.\.\.[0-9]+$")
 
 
@@ -36,7 +37,7 @@ def survey_columns(table: Table, presence_of: Callable[[str], int | None]) -> li
 def times_of_columns(table: Table, columns: Sequence[int]) -> Times:
     headers = [_TIDYVERSE_REPEAT.sub("", table.header[column]) for column in columns]
     places = [f"the header of column {column + 1}" for column in columns]
-    if all(dates := [DATE.search(header) for header in headers]):
+    if all(dates := [DATE.search(header) or COMPACT_DATE.search(header) for header in headers]):
         return read_times(table.grid, [date[0] for date in dates if date], places)
     numbers = [_NUMBER.findall(header) for header in headers]
     for header, found in zip(headers, numbers, strict=True):
@@ -44,9 +45,14 @@ def times_of_columns(table: Table, columns: Sequence[int]) -> Times:
             raise InputError(
                 f"cannot tell the time of column {header!r}. Give all the times with --times."
             )
-    varying = [list(cells) for cells in zip(*numbers, strict=True) if len(set(cells)) > 1]
-    if len(varying) > 1:  # a time and a visit, of which the visit counts from 1 and starts again
-        varying = [cells for cells in varying if not _are_visits(cells)] or varying[:1]
+    # A number after "v" or "visit" is the visit; beside a year, so is one that counts from 1.
+    leads = _NUMBER.split(headers[0])
+    varying = [
+        list(cells)
+        for lead, cells in zip(leads, zip(*numbers, strict=True), strict=False)
+        if len(set(cells)) > 1 and not (len(leads) > 2 and _VISIT.search(lead))
+    ]
+    varying = [cells for cells in varying if not _counts_from_one(cells)] or varying
     if len(varying) > 1:
         raise InputError(
             f"cannot tell which number in {headers[0]!r} is the time. Give all the times with "
@@ -56,28 +62,24 @@ def times_of_columns(table: Table, columns: Sequence[int]) -> Times:
     if _are_numbered_repeats(cells):
         cells = [cell.partition(".")[0] for cell in cells]
         note = (
-            "Headers that end in .1, .2, … were read as repeat visits, which R and pandas number "
+            "Headers that end in .1, .2, … were read as repeat visits, as R and pandas number "
             "so. "
             "If they are fractions of time, give --times."
         )
     return Times([float(cell.replace(",", ".")) for cell in cells], note=note)
 
 
-def _are_visits(cells: Sequence[str]) -> bool:
-    counts = Counter(cells)
-    return (
-        set(counts) == set(map(str, range(1, len(counts) + 1)))
-        and counts["1"] > 1
-        and cells[1] == "2"
-    )
+def _counts_from_one(cells: Sequence[str]) -> bool:
+    return set(cells) == set(map(str, range(1, len(set(cells)) + 1)))
 
 
 def _are_numbered_repeats(cells: Sequence[str]) -> bool:
-    """As in 2000, 2000.1, 2001, 2001.1, 2001.2; but not as in 0, 0.1, …, 0.9, 1."""
+    """As in 2000, 2000.1, 2001, 2001.1, or 1.1, 1.2, 2.1, 2.2; but not as in 0, 0.1, …, 0.9, 1."""
     seen: Counter[str] = Counter()
+    first = int(all("." in cell for cell in cells))
     for cell in cells:
         base = cell.partition(".")[0]
-        if cell != (f"{base}.{seen[base]}" if seen[base] else base):
+        if cell != (f"{base}.{first + seen[base]}" if first + seen[base] else base):
             return False
         seen[base] += 1
     return len(seen) > 1 and 1 < max(seen.values()) != 10

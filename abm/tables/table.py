@@ -11,6 +11,8 @@ from abm.tables.grid import Grid, Row, grid_of, is_number, read_grid
 from abm.tables.text import user_path
 from abm.tables.times import TIME_HEADINGS
 
+_NOTE = re.compile(r"(sources?|notes?):", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Table:
@@ -74,15 +76,22 @@ def read_table(source: Any) -> Table:
         raise InputError(f"give a file's path or a pandas DataFrame, not {source!r:.60}.")
     rows, width = grid.rows, len(grid.rows[0].cells)
     filled = [sum(map(bool, row.cells)) for row in rows]
-    # Titles above and notes below are short rows of words.
-    inside = [
+    # A title is a short row of words. A note is a single cell, or says that it is one.
+    has_numbers = [any(map(is_number, row.cells)) for row in rows]
+    first = next(
+        (
+            i
+            for i, count in enumerate(filled)
+            if count > max(width / 2, min(width - 1, 1)) or has_numbers[i]
+        ),
+        0,
+    )
+    data = [
         i
         for i, row in enumerate(rows)
-        if filled[i] > max(width / 2, min(width - 1, 1))
-        or any(map(is_number, row.cells[1:]))
-        or is_number(row.cells[0])
-    ] or [0]
-    header, *body = rows[inside[0] : inside[-1] + 1]
+        if (filled[i] > 1 or has_numbers[i]) and not _NOTE.match(row.cells[0])
+    ]
+    header, *body = rows[first : max([first, *data]) + 1]
     if body and _names_a_time(body[0]) and not _names_a_time(header):
         header, *body = body  # a title with a comma in it
     if not body:
@@ -95,7 +104,8 @@ def read_table(source: Any) -> Table:
     named = max(column for column, name in enumerate(names) if name)
     if beyond := [row.line for row in body if any(map(is_number, row.cells[named + 1 :]))]:
         raise InputError(
-            f"line {beyond[0]} has more cells than the header. Look for a comma inside a number."
+            f"line {beyond[0]} has more cells than the header. Name every column, and look for a "
+            "comma inside a number."
         )
     return Table(grid, names, body, header.line)
 

@@ -13,6 +13,7 @@ DATE = re.compile(
     r"([0-9]{1,4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,4})"
     r"(?:[T ]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?Z?)?"
 )
+COMPACT_DATE = re.compile(r"(?:18|19|20)[0-9]{2}(?:0[1-9]|1[0-2])[0-3][0-9]")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Times:
 
 
 def read_times(grid: Grid, cells: Sequence[str], places: Sequence[str]) -> Times:
+    if all(map(COMPACT_DATE.fullmatch, cells)):
+        cells = [f"{cell[:4]}-{cell[4:6]}-{cell[6:]}" for cell in cells]
     found = [DATE.fullmatch(cell) for cell in cells]
     for cell, place, date in zip(cells, places, found, strict=True):
         if not (date if found[0] else is_number(cell)):

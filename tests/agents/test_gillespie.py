@@ -69,6 +69,15 @@ def test_a_method_that_would_never_be_read_is_refused(scenario, method):
         abm.run(scenario, agent=type("Mine", (abm.Individual,), {method: lambda *_: 1}))
 
 
+def test_a_senseless_stage_is_refused():
+    with pytest.raises(abm.InputError, match=r"Mine\.mature\(\) gave 'egg'"):
+        totals(
+            "earthworm-continuous",
+            None,
+            agent=type("Mine", (abm.Individual,), {"mature": lambda _: "egg"}),
+        )
+
+
 def test_a_step_is_one_unit_and_one_row_and_censuses_are_kept_apart():
     scenario = abm.load("alonso-mckane").set({"run.until": 3, "run.every": 0.5})
     model = abm.PopulationModel(scenario, rng=1)

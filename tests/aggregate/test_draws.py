@@ -38,4 +38,4 @@ def test_floating_point_itself_is_a_limit_and_never_a_nan(engine):
 @pytest.mark.filterwarnings("ignore:From time")
 def test_huge_counts_have_a_finite_summary():
     result = abm.run(one_stage(9, 0.5, births=births(1e70)), engine="counts", until=4, replicates=9)
-    assert np.isfinite(result.summary()[["estimate", "low", "high"]]).all(axis=None)
+    assert np.isfinite(result.summary().loc[:"minimum_size", "estimate":"high"]).all(axis=None)

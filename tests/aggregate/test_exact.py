@@ -27,6 +27,12 @@ def test_rates_that_change_with_time_and_the_environment():
     assert abm.exact_moments(scenario, until=4).variance.loc[4, "a"] == pytest.approx(10)
 
 
+def test_digits_are_kept_through_a_deep_trough():
+    scenario = events(10, {"rate": "0 if t < 100 else 2", "max_rate": 2}, 1, run={"until": 200})
+    assert abm.exact_moments(scenario).mean.a[200] == pytest.approx(10, rel=1e-5)
+    assert abm.run(scenario, engine="expected").counts.a[200] == pytest.approx(10, rel=1e-5)
+
+
 def test_the_mass_lost_to_truncation_is_reported():
     with pytest.warns(UserWarning, match="is lost above max_size"):
         exact = abm.master_equation(events(0, arrival=1), until=10, max_size=12)
@@ -48,6 +54,7 @@ def test_arrivals_that_fall_linearly_have_exact_moments():
         (abm.master_equation, events(actions=[{"at": 1, "add": 1}]), "actions"),
         (abm.exact_moments, events(environment={"states": ["x", "y"]}), "environment"),
         (abm.exact_moments, "alonso-mckane", "depends on density"),
+        (abm.exact_moments, events(9, arrival="5 - N"), "is -4 at time 0"),
         (abm.exact_moments, "earthworm", "continuous"),
     ],
 )

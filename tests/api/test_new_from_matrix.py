@@ -7,7 +7,11 @@ import abm
 from tests.support.commands import command
 from tests.support.scenarios import ROOT
 
-THISTLE = 'stage,small,"la""rge",flowering\nsmall,0.5,0,2.8\n"la""rge",0.25,0.222,0\nflowering,0,0.667,0\n'
+THISTLE = """stage,small,la"rge,flowering
+small,0.5,0,2.8
+la"rge,0.25,0.222,0
+flowering,0,0.667,0
+"""
 
 
 def test_from_a_file_to_an_analysis_and_individuals_on_the_command_line():

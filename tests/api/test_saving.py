@@ -32,7 +32,7 @@ def test_the_folder_holds_the_tables_and_the_provenance(result):
     assert list(table) == ["replicate", "time", *result.scenario.stages, "environment"]
     assert (table == result.counts).all(axis=None)
     assert pd.read_csv("out/summary.csv").estimate.tolist() == pytest.approx(
-        result.summary().estimate.tolist()
+        result.summary().estimate.tolist(), nan_ok=True
     )
     record = json.loads(Path("out/run.json").read_text())
     assert (record["format"], record["seed"], record["versions"]["abm"]) == (1, 1, abm.__version__)

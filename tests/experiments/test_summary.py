@@ -62,7 +62,7 @@ def test_no_figure_is_taken_from_the_replicates_that_were_left():
         abm.run(scenario, until=15, replicates=40, seed=1, max_individuals=100)
     result = stop.value.result
     assert 0 < result.to_dict()["stopped_replicates"] < 40
-    assert result.summary().estimate.isna().all()
+    assert result.summary().estimate.drop("exact_extinction_probability").isna().all()
     whole = abm.run(scenario, until=15, replicates=40, seed=1).counts
     kept = whole[whole.groupby("replicate").a.cummax() <= 100]
     assert result.counts.equals(kept.reset_index(drop=True))

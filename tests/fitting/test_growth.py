@@ -31,9 +31,8 @@ def test_the_golaghat_totals_with_n0_fixed():
 
 
 def test_the_papers_curves_fit_as_badly_as_is_known():
-    fit = abm.fit_growth(
-        PRINTED, fix={"N0": 2027, "K": 5000, "malthus.s": 0.05855, "logistic.s": 0.2412}, until=2040
-    )
+    constants = {"malthus.s": 0.05855, "malthus.N0": 2027, "logistic.s": 0.2412, "K": 5000}
+    fit = abm.fit_growth(PRINTED, fix=constants | {"logistic.N0": 5000 / (1 + 1.467)}, until=2040)
     assert [round(fit[curve]["rmse"]) for curve in ("malthus", "logistic")] == [105, 531]
     assert fit["malthus"]["forecast"][-1]["estimate"] == pytest.approx(7349.681, abs=5e-4)
 

@@ -25,7 +25,7 @@ class Page(HTMLParser):
 
 def test_the_page_stands_alone_with_bands_projection_and_life_cycle():
     page = Page(abm.run("polar-bear", replicates=10, until=5))
-    assert page.tags.count("svg") == 3
+    assert page.tags.count("svg") == 4
     assert all(link.startswith("#") for link in page.links)
     for words in (
         "middle 90% of replicates",

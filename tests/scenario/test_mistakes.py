@@ -85,6 +85,7 @@ MISTAKES = {
     CONTINUOUS
     + BIRTH
     + "rate = 1\nrequires_survival = true": "requires_survival: this key is for discrete time",
+    CONTINUOUS + BIRTH + "rate = 't'\nmax_rate = 0": "0 would switch the rule off",
     CONTINUOUS + BIRTH: "births.1: the key 'rate' is missing",
     CONTINUOUS
     + BIRTH

@@ -57,6 +57,9 @@ def test_every_form_reads_as_the_clean_one(rows, form):
         ("X2000", "X2000.1", "X2001", "X2003"),
         ("2000...3", "2000...4", "2001", "2003"),
         ("y2000_v1", "y2000_v2", "y2001_v1", "y2003_v1"),
+        ("2000.1", "2000.2", "2001.1", "2003.1"),
+        ("2000_1", "2000_2", "2001_1", "2003_1"),
+        ("20000601", "20000601", "20010601", "20030601"),
         ("2000-06-01", "2000-06-01", "2001-06-01", "2003-06-01"),
         ("30/06/2000", "30/06/2000", "30/06/2001", "30/06/2003"),
     ],
@@ -73,6 +76,13 @@ def test_dates_become_days_and_fractions_stay_fractions():
         367,
     ]
     assert tallies(headed(0, 0.1, 0.5, 1))[0] == [0, 0.1, 0.5, 1]
+
+
+def test_no_site_is_taken_for_a_note_or_a_comment_and_a_visit_is_no_time():
+    Path("t.csv").write_text(
+        "site,t1_v1,t2_v1,t3_v1,t1_v2,t2_v2,t3_v2\n#1,1,0,0,1,0,0\nc,yes,no,,,,"
+    )
+    assert tallies("t.csv") == ([1, 2, 3], [[2, 2, 2], [1, 1, 0]], [[2, 0, 0], [1, 0, 0]])
 
 
 def test_choosing_columns_and_times():
@@ -102,6 +112,11 @@ def test_it_says_what_it_took_and_what_it_left_out():
         ("site,year,present\na,2000,1\n,2001,1", "line 3, column site: the cell is empty"),
         ("species,atoll,year,present\na,x,2000,1\na,y,2000,1", "--site"),
         ("site,year,date,present\na,2000,2000-01-01,1", "--time"),
+        ("site,a1_b1,a2_b1,a1_b2,a2_b2\nx,1,0,1,0", "which number"),
+        ("site,visit,2000,2001\nx,1,1,0\nx,2,1,1", "the rows are surveys"),
+        ("year,site1,site2\n2000,1,0\n2001,1,1", "the rows are surveys"),
+        ("site,2000,,2001\nx,1,0,1", "column 3 has no header"),
+        ("site,y,year,found\na,0,2000,1", "--value"),
         ("site,0,1", "no rows"),
     ],
 )
