@@ -5,7 +5,7 @@ import pytest
 
 import abm
 from abm.scenario.timeline import draw_timeline
-from tests.support.scenarios import counts, totals
+from tests.support.scenarios import counts, every_climate, totals
 from tests.support.statistics import assert_mean, assert_within_error
 
 YEARS = ["Y2001", "Y2002", "Y2003", "Y2004", "Y2005"]
@@ -51,16 +51,7 @@ def test_polar_bear_years_in_order():
     assert path[50] / path[0] == pytest.approx(0.024349661715338, rel=1e-11)
 
 
-@pytest.mark.parametrize(
-    ("p", "q", "mean", "variance", "log_growth"),
-    [
-        (0.4, 0.4, 0.9396, 0.01660, -0.0721),
-        (0.5, 0.5, 0.9122, 0.01678, -0.1020),
-        (0.8, 0.8, 0.8330, 0.00991, -0.1892),
-        (0.2, 0.8, 0.9152, 0.01828, -0.0995),
-        (0.5, 0.8, 0.8564, 0.01359, -0.1636),
-    ],
-)
+@every_climate
 def test_polar_bear_climates(p, q, mean, variance, log_growth, effort):
     replicates = 60 * effort
     sizes = counts(

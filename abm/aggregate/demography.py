@@ -33,6 +33,7 @@ class Lives:
     survival: Matrix
     births: Matrix
     length: float = 1.0
+    peak: Matrix | None = None  # each stage's highest survival in any state, if not yet checked
 
 
 @dataclass
@@ -53,9 +54,12 @@ def analyse(matrix: Matrix, lives: Lives | None, stages: Sequence[str]) -> Findi
             "--fecundity, or --births.",
             *_OF_LIVES,
         )
-    elif (totals := lives.survival.sum(axis=0)).max() > ROUNDED_SURVIVAL:
+    elif (
+        totals := lives.survival.sum(axis=0) if lives.peak is None else lives.peak
+    ).max() > ROUNDED_SURVIVAL:
         found.explain(
-            f"Survival in column {stages[totals.argmax()]!r} adds up to {totals.max():.6g}, above "
+            f"Survival in column {stages[int(totals.argmax())]!r} adds up to {totals.max():.6g}, "
+            "above "
             "1: a birth is not declared, or the matrix is transposed.",
             *_OF_LIVES,
         )
@@ -150,6 +154,6 @@ def _generation_time(r0: float, lives: Lives, found: Findings) -> None:
         values["generation_time"] = lives.length / (values["sensitivity"] * lives.births).sum()
     else:
         found.explain(
-            "λ is 1 because of a stage that never dies, so it says nothing of generations.",
+            "λ is 1, so log R0 / log λ is undefined, and it has no single limit.",
             "generation_time",
         )

@@ -165,6 +165,12 @@ def parameter_slopes(scenario: Scenario, mean: Matrix) -> dict[str, tuple[float,
                 points[moved] = linearize(scenario.set({name: moved})).mean
             except InputError:
                 continue  # a probability of 0 or 1 can move one way only
-        low, high = min(points), max(points)
-        slopes[name] = value, (points[high] - points[low]) / (high - low) if high > low else None
+        sides = [
+            (matrix - mean) / (moved - value) for moved, matrix in points.items() if moved != value
+        ]
+        # At a threshold or a kink, the two sides disagree.
+        is_smooth = sides and np.ptp(sides, axis=0).max() <= 1e-3 * np.abs(
+            sides
+        ).max() + 1e-5 * mean.max() / (abs(value) or 1)
+        slopes[name] = value, np.mean(sides, axis=0) if is_smooth else None
     return slopes

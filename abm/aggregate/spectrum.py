@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import matrix_balance
 
 Matrix = NDArray[np.float64]
 
@@ -27,8 +28,8 @@ class Spectrum:
         self.matrix = matrix
         self.leads = paths_in(matrix).T  # [i, j]: whether stage i is j, or can lead to it
         self.classes = list(np.unique(self.leads & self.leads.T, axis=0))
-        self._eigenvalues = [np.linalg.eigvals(matrix[np.ix_(each, each)]) for each in self.classes]
-        self.roots = [float(values.real.max()) for values in self._eigenvalues]
+        self._blocks = [matrix[np.ix_(each, each)] for each in self.classes]
+        self.roots = [float(np.linalg.eigvals(block).real.max()) for block in self._blocks]
         self.dominant = max(self.roots)
 
     @property
@@ -39,7 +40,9 @@ class Spectrum:
 
     @property
     def second_modulus(self) -> float:
-        moduli = np.sort(np.abs(np.concatenate(self._eigenvalues)))
+        moduli = np.sort(
+            np.abs(np.concatenate([_nonzero_eigenvalues(block) for block in self._blocks]))
+        )
         return float(moduli[-2]) if len(moduli) > 1 else 0.0
 
     def right_vector(self) -> Any:
@@ -61,3 +64,16 @@ class Spectrum:
             np.linalg.solve(shifted, self.matrix[np.ix_(rest, core)] @ vector[core])
         )
         return vector / vector.sum()
+
+
+def _nonzero_eigenvalues(matrix: Matrix) -> Any:
+    """Null spaces go first, since rounding turns a k-fold 0 into about 1e-16 ** (1 / k)."""
+    matrix, _ = matrix_balance(matrix)
+    noise = 1e-14 * len(matrix) * np.abs(matrix).max()
+    while len(matrix):
+        left, sizes, _ = np.linalg.svd(matrix)
+        if sizes[-1] > noise:
+            break
+        basis = left[:, sizes > noise]
+        matrix = basis.T @ matrix @ basis
+    return np.linalg.eigvals(matrix)

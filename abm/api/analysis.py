@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from abm.estimate import as_json
-from abm.experiments.folder import Writer, add_report, as_cell, write_folder
+from abm.experiments.folder import Writer, as_cell, save
 from abm.report.write_up import WriteUp
-from abm.tables.text import user_path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,14 +58,12 @@ class Analysis:
 
         Without `out`, that is a new folder in `results`.
         """
-        folder = write_folder(
-            None if out is None else user_path(out), self._stem, self._writers(), overwrite
-        )
-        if report:
-            from abm.report.page import analysis_page
+        return save(out, self._stem, self._writers(), self._page if report else None, overwrite)
 
-            add_report(folder, analysis_page(self._write_up))
-        return folder
+    def _page(self) -> str:
+        from abm.report.page import analysis_page
+
+        return analysis_page(self._write_up)
 
     def _writers(self) -> dict[str, Writer]:
         text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False, allow_nan=False)

@@ -128,9 +128,11 @@ def _fixed(fix: Mapping[str, float] | None) -> dict[str, dict[str, float]]:
             if key not in known:
                 raise unknown("parameter", key, known)
             curve, _, name = key.rpartition(".")
-            least = 1e-300 if name != "s" else -math.inf if curve == "malthus" else 0
-            for each in [curve] if curve else _CURVES:
-                fixed[each][name] = arguments.number(key, (fix or {})[key], least)
+            least = 1e-300 if name != "s" else 0 if curve == "logistic" else -math.inf
+            value = arguments.number(key, (fix or {})[key], least)
+            # The logistic curve has no negative s, so that fixes Malthus's alone.
+            for each in [curve] if curve else _CURVES if value >= 0 else ["malthus"]:
+                fixed[each][name] = value
     return fixed
 
 

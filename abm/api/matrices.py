@@ -82,7 +82,10 @@ def _model_of(given: GivenMatrices) -> MatrixModel:
     mean = given.whole.mean(axis=0)
     lives = None
     if given.births is not None:
-        lives = Lives((given.whole - given.births).mean(axis=0), given.births.mean(axis=0))
+        survival = given.whole - given.births
+        lives = Lives(
+            survival.mean(axis=0), given.births.mean(axis=0), peak=survival.sum(axis=1).max(axis=0)
+        )
     notes = (
         {"states": "The states were taken as independent and equally likely."}
         if len(given.states) > 1

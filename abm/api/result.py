@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from abm.api import arguments
 from abm.api.analysis import new_axes
-from abm.experiments.folder import Writer, add_report, write_folder
+from abm.experiments.folder import Writer, save
 from abm.experiments.record import Record
 from abm.report import wording
 from abm.scenario.model import Scenario
-from abm.tables.text import user_path
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,19 +89,21 @@ class Result:
 
         Without `out`, that is a new folder in `results`.
         """
-        record, folder = self._record, None if out is None else user_path(out)
+        record = self._record
         writers: dict[str, Writer] = {
             "counts.csv": record.write_counts,
             "summary.csv": record.write_summary,
             "viability.csv": record.write_viability,
             "run.json": record.write_provenance,
         }
-        folder = write_folder(folder, self.scenario.origin.stem, writers, overwrite)
-        if report:  # afterwards, so that the counts are safe whatever becomes of the drawing
-            from abm.report.page import run_page
+        return save(
+            out, self.scenario.origin.stem, writers, self._page if report else None, overwrite
+        )
 
-            add_report(folder, run_page(record))
-        return folder
+    def _page(self) -> str:
+        from abm.report.page import run_page
+
+        return run_page(self._record)
 
     def __str__(self) -> str:
         return wording.as_text(self._record)

@@ -70,9 +70,8 @@ def _from_matrix(target: Path, given: GivenMatrices) -> Path:
     try:
         load(tomllib.loads(text))
     except InputError as error:
-        raise InputError(
-            f"{str(error).removeprefix('scenario: ')} {reading} Mark births with --fecundity."
-        ) from None
+        advice = f" {reading} Mark births with --fecundity." if "survival" in str(error) else ""
+        raise InputError(str(error).removeprefix("scenario: ") + advice) from None
     write_file(target, text, overwrite=None)
     if is_guess:
         warnings.warn(f"{reading} That is a guess: if it is wrong, give --fecundity.", stacklevel=3)

@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from abm.errors import InputError
+from abm.tables.text import user_path
 
 RESULT_FILES = (
     "counts.csv",
@@ -52,7 +53,7 @@ def _claim_new_folder(stem: str) -> Path:
     return folder
 
 
-def write_folder(
+def _write_folder(
     out: Path | None, stem: str, writers: Mapping[str, Writer], overwrite: bool
 ) -> Path:
     check_folder(out, overwrite)
@@ -79,8 +80,18 @@ def write_folder(
     return folder
 
 
-def add_report(folder: Path, page: str) -> None:
-    write_file(folder / "report.html", page, overwrite=True)
+def save(
+    out: str | os.PathLike[str] | None,
+    stem: str,
+    writers: Mapping[str, Writer],
+    page: Callable[[], str] | None,
+    overwrite: bool,
+) -> Path:
+    """The report comes last, so that the numbers are safe whatever becomes of the drawing."""
+    folder = _write_folder(None if out is None else user_path(out), stem, writers, overwrite)
+    if page:
+        write_file(folder / "report.html", page(), overwrite=True)
+    return folder
 
 
 def write_file(path: Path, text: str, overwrite: bool | None) -> None:

@@ -98,7 +98,9 @@ def _times_to_extinction(first_empty: NDArray[np.float64], until: float) -> tupl
     note = ""
     if math.isinf(middle):
         note = f"Most replicates outlast time {until:g}, so the median time to extinction is later."
-    elif not math.isfinite(high):
+    elif math.isnan(high):
+        note = "An interval for the median needs 6 replicates."
+    elif math.isinf(high):
         note = "Too few replicates died out to bound the median time to extinction from above."
     parts = (middle, until if math.isinf(low) else low, high)
     median = Figure(Estimate(*(x if math.isfinite(x) else math.nan for x in parts)), note=note)

@@ -7,7 +7,7 @@ Inside, time runs from 0 to 1 and the largest count is 1. A point is (s, log N0,
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy import optimize, special
 
 from abm.errors import InputError
 from abm.estimate import Estimate
-from abm.fitting.profile import Point, interval_end
+from abm.fitting.profile import Point, envelope, interval_end
 
 NAMES = ("s", "N0", "K")
 _S, _N0, _K = range(3)
@@ -24,9 +24,10 @@ _PERFECT = 1e-24  # a mean squared residual that is only rounding
 
 
 def log_curve(point: Any, times: Any) -> Any:
-    s, log_start, crowding = point
+    """For one point, or for a point in each row."""
+    s, log_start, crowding = point.T[..., None]
     with np.errstate(divide="ignore"):
-        limited = np.log(crowding * np.maximum(-np.expm1(-max(s, 0) * times), 0))
+        limited = np.log(crowding * np.maximum(-np.expm1(-np.maximum(s, 0) * times), 0))
     return -np.logaddexp(-log_start - s * times, limited)
 
 
@@ -67,7 +68,7 @@ class _Fit:
         fastest = 2 * _FAR / np.diff(self._times).min()
         self._names = NAMES if name == "logistic" else NAMES[:2]
         self._bounds = np.array(
-            [(0 if name == "logistic" else -fastest, fastest), (-_FAR, _FAR), (0, 1e9)]
+            [(0 if name == "logistic" else -fastest, fastest), (-600, _FAR), (0, 1e9)]
         )
         self._held = {
             NAMES.index(key): self._inward(key, value)
@@ -103,14 +104,15 @@ class _Fit:
             else np.exp(np.minimum(logs, _FAR)) - self._counts
         )
 
-    def _squares(self, point: Any) -> float:
-        return float((self._residuals(point) ** 2).sum())
+    def _squares(self, point: Any) -> Any:
+        return (self._residuals(point) ** 2).sum(axis=-1)
 
     def _lowest(self, held: Mapping[int, float], starts: Any, tries: int) -> Point:
         free = [index for index in range(3) if index not in held]
         starts = np.clip(starts, *self._bounds.T)
         starts[:, list(held)] = list(held.values())
         found = sorted(np.unique(starts, axis=0), key=self._squares)[:tries]
+        unmoved = found[0].copy()  # the solver leaves a bound, even if the best is on it
         for point in found if free else ():
 
             def residuals(values: Any, point: Any = point) -> Any:
@@ -128,12 +130,12 @@ class _Fit:
                     gtol=1e-15,
                     max_nfev=150,
                 ).x
-        return min(found, key=self._squares)
+        return min([unmoved, *found], key=self._squares)
 
     def _starts(self) -> Any:
         """A grid of rates and capacities, each through the first count or through the largest."""
-        rates = [-20, -5, -1, 0.1, 0.5, 1, 2, 4, 8, 16, 40, 150]
-        first, peak = math.log(max(self._counts[0], 1e-3)), self._times[self._counts.argmax()]
+        rates = [0, -20, -5, -1, 0.1, 0.5, 1, 2, 4, 8, 16, 40, 150]
+        first, peak = math.log(self._counts[0] or 1e-3), self._times[self._counts.argmax()]
         limits = [0, 0.5, 1, 1 / max(self._counts[-1], 1e-3)]
         return np.array(
             [
@@ -167,7 +169,7 @@ class _Fit:
                 if self._squares(unlimited) <= self._squares(best) * (1 + 1e-9) + _PERFECT
                 else best
             )
-        self._best, squares, count = best, self._squares(best), len(self._times)
+        self._best, squares, count = best, float(self._squares(best)), len(self._times)
         self._margin = math.nan  # of a single count
         if self._spare:
             self._margin = special.stdtrit(self._spare, 0.975) * math.sqrt(
@@ -201,6 +203,10 @@ class _Fit:
         if index in self._held:
             return Estimate(*[float(self._fixed[name])] * 3)
         if not self._spare:
+            if index == _K and best == 0:
+                self._notes[name] = (
+                    "The data do not bound K: growth without a limit fits them best."
+                )
             return Estimate(self._outward(index, best))
 
         @cache  # also keeps its answers the same as `_traced` grows
@@ -219,7 +225,13 @@ class _Fit:
         )
         if math.isnan(low) and (index != _S or self._bounds[_S][0] == 0):
             low = 0.0
-        if index == _K and math.isnan(high):
+        if index == _S and self._bounds[_S][0] == 0 and low * self._span < 1e-6:
+            low = 0.0  # it was held up only by the least K that is tried
+        if index == _K and low == 0 and not math.isnan(high):
+            self._notes[name] = (
+                "The data do not bound K from below: they cannot tell it apart from s."
+            )
+        elif index == _K and math.isnan(high):
             floor = f" They show only that it is above {low:,.4g}." if low else ""
             self._notes[name] = (
                 f"The data do not bound K: growth without a limit fits them too.{floor}"
@@ -233,12 +245,13 @@ class _Fit:
 
     def _path(self, at: Any) -> dict[str, Any]:
         times = (at - self._origin) / self._span
-        logs = np.array(
-            [
-                log_curve(self._best, times),
-                *([self._extreme(t, side) for t in times] for side in (-1, 1)),
-            ]
-        )
+        edges = np.full((2, len(times)), np.nan)
+        if self._spare:
+            allowed = np.array([self._best, *self._traced])
+            edges = envelope(
+                partial(log_curve, times=times), self._is_allowed, allowed, self._bounds
+            )
+        logs = np.vstack([log_curve(self._best, times), edges])
         with np.errstate(over="ignore", invalid="ignore"):
             curve = np.exp(logs)
             # A count strays from the curve too: the two errors are independent, and add in squares.
@@ -248,6 +261,8 @@ class _Fit:
             )
             band = np.exp(spread) if self._in_logs else np.maximum(spread, 0)
             columns = np.vstack([curve[:1], band, curve[1:]]) * self._scale
+        if self._spare and not np.isfinite(columns).all():
+            self._notes["forecast"] = "Some forecasts are too large for floating point."
         return dict(
             zip(
                 ("time", "estimate", "low", "high", "curve_low", "curve_high"),
@@ -256,34 +271,5 @@ class _Fit:
             )
         )
 
-    def _extreme(self, time: float, side: int) -> float:
-        """The least or greatest log size at this time, among all curves that the data allow."""
-        if not self._spare:
-            return math.nan
-        free = [index for index in range(3) if index not in self._held]
-        start = max([self._best, *self._traced], key=lambda point: side * log_curve(point, time))
-        units = np.ptp([self._best, *self._traced], axis=0)[free].clip(
-            1e-12, 1 + np.abs(start[free])
-        )
-
-        def moved(change: Any) -> Any:
-            point = start.copy()
-            point[free] += change * units
-            return np.clip(point, *self._bounds.T)
-
-        def slack(change: Any) -> float:
-            return (self._cutoff - self._squares(moved(change))) / self._margin**2
-
-        found = side * log_curve(start, time)
-        if len(free) > 1:
-            change = optimize.minimize(
-                lambda change: -side * log_curve(moved(change), time) / min(self._margin, 1),
-                np.zeros(len(free)),
-                method="SLSQP",
-                bounds=(self._bounds[free] - start[free, None]) / units[:, None],
-                constraints={"type": "ineq", "fun": slack},
-                options={"maxiter": 40},
-            ).x
-            if slack(change) > -1e-3:
-                found = max(found, side * log_curve(moved(change), time))
-        return float(side * found)
+    def _is_allowed(self, points: Any) -> Any:
+        return self._squares(points) <= self._cutoff

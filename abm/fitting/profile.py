@@ -12,6 +12,7 @@ Point = NDArray[np.float64]
 HALF_CHI_SQUARED = 1.920729410347062  # the rise in −log L at the ends of a 95% interval
 TIE = 1e-6  # likelihoods that differ by less are the same
 _STEP = 1e-30
+_ROUNDS, _TRIALS = 100, 600
 
 
 class Surface:
@@ -61,3 +62,27 @@ def interval_end(
             return float(optimize.brentq(excess, inner, outer, xtol=1e-7 * step))
         inner, step = outer, growth * step
     return None
+
+
+def envelope(
+    values: Callable[[Any], Any], is_allowed: Callable[[Any], Any], known: Any, bounds: Any
+) -> Any:
+    """The least and greatest of each of a point's `values`, over a region with `known` points.
+
+    Such regions are bent, and run into the bounds, where gradient methods stall. So the extreme
+    points are moved by differences between allowed ones, at every scale.
+    """
+    rng = np.random.default_rng(0)
+    found = values(known)
+    champions = known[np.concatenate([found.argmin(axis=0), found.argmax(axis=0)])]
+    for _ in range(_ROUNDS):
+        pool = np.vstack([champions, known])
+        base, a, b, c, d = (
+            rng.choice(each, _TRIALS) for each in (champions, pool, pool, pool, pool)
+        )
+        steps = rng.normal(size=(2, _TRIALS, 1)) * 10 ** rng.uniform(-3, 0, (_TRIALS, 1))
+        trials = np.clip(base + steps[0] * (a - b) + steps[1] * (c - d), *bounds.T)
+        points = np.vstack([champions, trials[is_allowed(trials)]])
+        found = values(points)
+        champions = points[np.concatenate([found.argmin(axis=0), found.argmax(axis=0)])]
+    return np.array([found.min(axis=0), found.max(axis=0)])

@@ -1,6 +1,7 @@
 """Matrices that a user brings without a scenario, and the scenario that they make."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -35,6 +36,8 @@ def read_given(
         raise InputError(
             "--fecundity marks the births in a whole matrix. Give it, or separate matrices."
         )
+    if list(files) == ["survival"]:
+        raise InputError("--survival is half of a matrix. Give --births too.")
     size = len(next(iter(next(iter(files.values())).matrices.values())))
     stages = next((f.stages for f in files.values() if f.stages), None) or tuple(
         f"stage{n + 1}" for n in range(size)
@@ -60,7 +63,10 @@ def read_given(
             )
         return GivenMatrices(stages, states, total, np.minimum(sum(young), total))
     return GivenMatrices(
-        stages, states, total, None if fecundity is None else total * _marked(fecundity, stages)
+        stages,
+        states,
+        total,
+        None if fecundity is None else total * _marked(fecundity, stages, total),
     )
 
 
@@ -92,20 +98,28 @@ def _stack(file: MatrixFile, stages: tuple[str, ...], states: tuple[str, ...]) -
     return stack
 
 
-def _marked(fecundity: Any, stages: Sequence[str]) -> NDArray[np.bool_]:
+def _marked(fecundity: Any, stages: Sequence[str], total: Stack) -> NDArray[np.bool_]:
     """`fecundity` is "first-row", "none", or entries such as "adult:egg,large:egg"."""
     is_birth = np.zeros((len(stages), len(stages)), bool)
-    is_birth[0] = fecundity == "first-row"
-    if fecundity in ("first-row", "none"):
+    if isinstance(fecundity, str) and fecundity in ("first-row", "none"):
+        is_birth[0] = fecundity == "first-row"
         return is_birth
+    entries = fecundity.split(",") if isinstance(fecundity, str) else fecundity
     with located("--fecundity"):
-        for entry in fecundity.split(",") if isinstance(fecundity, str) else fecundity:
+        for entry in entries if isinstance(entries, list | tuple) else [entries]:
             ends = entry.split(":") if isinstance(entry, str) else entry
             ends = [ends.get("from"), ends.get("to")] if isinstance(ends, dict) else ends
-            if len(ends) != 2:
-                raise InputError(f"cannot read {entry!r}. Write FROM:TO, or first-row, or none.")
+            if not isinstance(ends, list | tuple) or len(ends) != 2:
+                raise InputError(
+                    f"cannot read {entry!r:.60}. Write FROM:TO, or first-row, or none."
+                )
             source, to = (_place(str(end).strip(), stages) for end in ends)
             is_birth[to, source] = True
+            if not total[:, to, source].any():
+                warnings.warn(
+                    f"The birth {stages[source]} → {stages[to]} is 0 in the matrix. Is it FROM:TO?",
+                    stacklevel=4,
+                )
     return is_birth
 
 

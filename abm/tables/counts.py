@@ -1,5 +1,6 @@
 """Counts over time: two columns, or a long table that is summed by time."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.errors import InputError, listing, located
-from abm.tables.grid import Row, is_missing, is_number
+from abm.tables.grid import MAYBE_THOUSANDS, Row, is_missing, is_number
 from abm.tables.table import Table
 from abm.tables.times import DATE, TIME_HEADINGS, read_times
 
@@ -18,10 +19,10 @@ _COUNT_HEADINGS = (
     "number",
     "total",
     "abundance",
-    "size",
     "population",
     "individuals",
 )
+_TOTAL = re.compile(r"^(grand |sub-?)?totals?\b|\btotals?$|^all\b|^sum$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Counts:
 
 
 def read_counts(table: Table, time: str | None, count: str | None, group: str | None) -> Counts:
-    if all(is_number(cell) or DATE.fullmatch(cell) for cell in table.header):
+    if table.header_line and all(is_number(cell) or DATE.fullmatch(cell) for cell in table.header):
         names = tuple(str(number + 1) for number in range(len(table.header)))
         table = replace(
             table, header=names, rows=[Row(table.header_line, table.header), *table.rows]
@@ -66,6 +67,7 @@ def read_counts(table: Table, time: str | None, count: str | None, group: str | 
     if skipped := [row.line for row in table.rows if is_missing(row.cells[what])]:
         notes.append(f"Left out, for want of a count: line {listing(skipped)}.")
     series = {key: _series(table, by_time, what) for key, by_time in parts.items()}
+    notes += _thousands_notes(table, what)
     heading = table.header[when].casefold().removesuffix("s")
     return Counts(
         series,
@@ -85,16 +87,45 @@ def _columns(
         and column != group
         and any(is_number(cell) or DATE.fullmatch(cell) for cell in table.cells(column))
     ]
-    times = (
-        [table.column(time)]
-        if time
-        else [c for c in table.columns_named(*TIME_HEADINGS) if c in numeric]
-    )
+    named = table.columns_named(*TIME_HEADINGS)
+    times = [table.column(time)] if time else [c for c in named if c in numeric] or named
     counts = [table.column(count)] if count else table.columns_named(*_COUNT_HEADINGS)
     if not times and not counts and len(numeric) == 2:
-        return numeric[0], numeric[1]
+        first, second = numeric
+        return (
+            (second, first) if _ascends(table, second) > _ascends(table, first) else (first, second)
+        )
     when = table.the_column(times or [c for c in numeric if c not in counts], "times", "--time")
     return when, table.the_column([c for c in counts or numeric if c != when], "counts", "--count")
+
+
+def _ascends(table: Table, column: int) -> bool:
+    values = [float(cell.replace(",", ".")) for cell in table.cells(column) if is_number(cell)]
+    return values == sorted(values)
+
+
+def _thousands_notes(table: Table, column: int) -> list[str]:
+    """Counts are large and whole, so here a mark before three digits is suspect in any file."""
+    cells = [cell for cell in table.cells(column) if is_number(cell)]
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    following = table.cells(column + 1) if column + 1 < len(table.header) else []
+    spilt = [cell for cell in following if is_number(cell)]
+    has_words = any(not is_number(cell) and not is_missing(cell) for cell in following)
+    if spilt and has_words and all(re.fullmatch("[0-9]{3}", cell) for cell in spilt):
+        row = table.rows[following.index(spilt[0])]
+        raise InputError(
+            f"{table.place(row, column)}: a comma may have split {row.cells[column]},{spilt[0]} in "
+            "two. Use no thousands separators."
+        )
+    if not marked or not all(map(MAYBE_THOUSANDS.fullmatch, marked)):
+        return []
+    if any(cell.isdigit() and int(cell) >= 100 for cell in cells):
+        row = table.rows[table.cells(column).index(marked[0])]
+        raise InputError(
+            f"{table.place(row, column)}: {marked[0]!r} may have a thousands separator. Use none; "
+            "if it is a decimal, add a 0 at its end."
+        )
+    return [f"Counts such as {marked[0]} were read as decimals, not as thousands."]
 
 
 def _series(table: Table, by_time: dict[float, list[Row]], column: int) -> Series:
@@ -107,9 +138,7 @@ def _series(table: Table, by_time: dict[float, list[Row]], column: int) -> Serie
 
 def _count(table: Table, row: Row, column: int, is_part: bool) -> float:
     with located(table.place(row, column)):
-        if is_part and any(
-            cell.casefold() in ("total", "totals", "sum", "all") for cell in row.cells
-        ):
+        if is_part and any(map(_TOTAL.search, row.cells)):
             raise InputError(
                 "this looks like a total of other rows, and would count twice. Remove it."
             )

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,9 @@ from abm.tables.workbook import is_workbook, read_sheet
 # In order of preference: a file that has semicolons may use commas inside its numbers.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NOTE = re.compile(r"(sources?|notes?):", re.IGNORECASE)
+_CAPTION = re.compile(r"table( ?[0-9]|$)", re.IGNORECASE)
 _LINES_TO_SNIFF = 200
 
 
@@ -23,6 +26,7 @@ _LINES_TO_SNIFF = 200
 class Row:
     line: int
     cells: tuple[str, ...]
+    padding: int = 0  # how many cells were added, since the line was shorter than others
 
 
 @dataclass(frozen=True)
@@ -62,14 +66,15 @@ def read_grid(path: Path) -> Grid:
     if re.match(r"\s*\[(?![0-9]*,[0-9]*\])", text):  # but not R's printed [1,]
         return grid_of_brackets(text)
     text = re.sub(r"\A\"?sep=.\"?(?=\n)", "", text)  # Excel's note to itself
-    text = re.sub(r"(?m)^#[ #].*$", "", text)  # comments, but not #N/A or site #1
+    text = re.sub(r"(?m)^#[ #](?!of ).*$", "", text)  # comments, but not #N/A or site #1
+    text = re.sub(r"\[,([0-9]+)\]|(?m:^ *)\[([0-9]+),\]", r"V\1\2", text)  # as R prints a matrix
     sample = "\n".join(text.split("\n", _LINES_TO_SNIFF)[:_LINES_TO_SNIFF])
     delimiter = max(
         (delimiter for delimiter in _DELIMITERS if delimiter in sample),
         key=lambda delimiter: _merit(sample, delimiter),
         default=",",
     )
-    rows = _split(text, delimiter)
+    rows = _split(text, delimiter, is_final=True)
     return Grid(_without_margins(rows), _decimal_mark(rows, delimiter))
 
 
@@ -97,18 +102,33 @@ def _spelled(value: object) -> str:
     return _trim(text.removesuffix(" 00:00:00"))
 
 
-def _split(text: str, delimiter: str) -> list[Row]:
+def _split(text: str, delimiter: str, is_final: bool = False) -> list[Row]:
     check_size(text.count(delimiter) + text.count("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, line = [], 1
     try:
-        rows = [Row(reader.line_num, tuple(_trim(cell) for cell in cells)) for cells in reader]
+        for cells in reader:
+            # Rows inside a cell would vanish without a word.
+            if (
+                is_final
+                and reader.line_num > line
+                and any(_holds_rows(c, delimiter) for c in cells)
+            ):
+                raise csv.Error("a cell runs on over the rows below")
+            rows.append(Row(line, tuple(map(_trim, cells))))
+            line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}. Look for an open quote.") from None
+        raise InputError(f"line {line}: {error}. Look for a stray quote.") from None
     return [row for row in rows if any(row.cells)]
 
 
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    pieces = [line.split(delimiter) for line in cell.split("\n")[1:] if delimiter in line]
+    return any(is_number(piece.strip()) for line in pieces for piece in line)
+
+
 def _trim(cell: str) -> str:
-    trimmed = " ".join(cell.replace("\u200b", "").split())
+    trimmed = " ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split())
     with_plain_minus = trimmed.replace("\u2212", "-")
     return with_plain_minus if is_number(with_plain_minus) else trimmed
 
@@ -125,18 +145,24 @@ def _merit(text: str, delimiter: str) -> int:
 
 
 def _without_margins(rows: list[Row]) -> tuple[Row, ...]:
+    rows = [row for row in rows if not _NOTE.match(next(filter(None, row.cells)))]
+    if rows and _CAPTION.match(next(filter(None, rows[0].cells))):
+        rows = rows[1:]
     if not rows:
         raise InputError("the file is empty.")
     filled = {column for row in rows for column, cell in enumerate(row.cells) if cell}
     first, end = min(filled), max(filled) + 1
     check_size(len(rows) * end)
-    return tuple(Row(row.line, (row.cells + ("",) * end)[first:end]) for row in rows)
+    return tuple(
+        Row(row.line, (row.cells + ("",) * end)[first:end], max(end - len(row.cells), 0))
+        for row in rows
+    )
 
 
 def _decimal_mark(rows: list[Row], delimiter: str) -> str:
     """The mark that the file shows to be its own; "" if every one might part thousands."""
     numbers = {cell for row in rows for cell in row.cells if is_number(cell)}
-    certain = "".join(cell for cell in numbers if not _MAYBE_THOUSANDS.fullmatch(cell))
+    certain = "".join(cell for cell in numbers if not MAYBE_THOUSANDS.fullmatch(cell))
     if "," in certain:
         return ","
     if "." in certain or delimiter != ";":

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from abm.errors import InputError, listing, located, unknown
+from abm.errors import InputError, listing, located
 from abm.tables.grid import Grid, Row, grid_of_brackets, read_grid
 from abm.tables.matrix_layout import Layout, are_automatic, find_layout, loosely
 
@@ -15,19 +15,9 @@ class MatrixFile:
     matrices: dict[str, list[list[float]]]  # by state; a lone matrix is under ""
 
     def in_order_of(self, stages: Sequence[str] | None) -> dict[str, list[list[float]]]:
-        """Matched by name, in any letter case; names that only count up are matched by place."""
-        own = self.stages
-        if not own or not stages or (are_automatic(own) and set(own) != set(stages)):
+        if not self.stages or not stages:
             return self.matrices
-        places = {loosely(name): i for i, name in enumerate(own)} | {
-            name: i for i, name in enumerate(own)
-        }
-        order = [places.get(stage, places.get(loosely(stage), -1)) for stage in stages]
-        if sorted(order) != list(range(len(own))):
-            raise InputError(
-                f"the file's stages are {listing(own)}, but should be {listing(stages)}. Make them "
-                "the same."
-            )
+        order = _places(stages, self.stages)
         return {
             state: [[rows[i][j] for j in order] for i in order]
             for state, rows in self.matrices.items()
@@ -74,52 +64,59 @@ def _require_square(rows: Sequence[Row], size: int) -> None:
 
 
 def _stage_names(layout: Layout, rows: Sequence[Row]) -> tuple[str, ...] | None:
+    """In the order of the rows, where they are named: "first-row" must mean the first row."""
     names = layout.header and tuple(layout.header[column] for column in layout.columns)
-    if layout.stage_column is not None:
-        labels = tuple(row.cells[layout.stage_column] for row in rows)
-        spellings = {loosely(label): label for label in labels}
-        if not names or (are_automatic(names) and set(map(loosely, names)) != set(spellings)):
-            names = labels
-        names = tuple(
-            name if name in labels else spellings.get(loosely(name), name) for name in names
+    if names and not all(names):
+        raise InputError(
+            "a column has no name. Name it; or, if the first line is a title, remove that."
         )
-    if names and len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"two stages are named {twice!r}. Give each its own name.")
-    return names
+    for group in (names or (), labels := _labels(layout, rows)):
+        if len(set(group)) < len(group):
+            twice = next(name for name in group if group.count(name) > 1)
+            raise InputError(f"two stages are named {twice!r}. Give each its own name.")
+    return labels or names
+
+
+def _labels(layout: Layout, rows: Sequence[Row]) -> tuple[str, ...]:
+    column = layout.stage_column
+    return () if column is None else tuple(row.cells[column] for row in rows)
 
 
 def _matrix(
     grid: Grid, layout: Layout, stages: tuple[str, ...] | None, rows: Sequence[Row]
 ) -> list[list[float]]:
-    if stages and layout.stage_column is not None:
-        rows = _in_order_of(stages, rows, layout.stage_column)
-    names = stages or tuple(str(number) for number in range(1, len(rows) + 1))
+    names, columns = stages or tuple(str(n) for n in range(1, len(rows) + 1)), layout.columns
+    if labels := _labels(layout, rows):
+        with located(
+            f"lines {rows[0].line} to {rows[-1].line}: rows and columns must name the same stages"
+        ):
+            rows = [rows[index] for index in _places(names, labels)]
+            if layout.header:
+                columns = [
+                    columns[index] for index in _places(names, [layout.header[c] for c in columns])
+                ]
     return [
         [
             _entry(grid, row.cells[column], f"line {row.line}, row {to}, column {source}")
-            for source, column in zip(names, layout.columns, strict=True)
+            for source, column in zip(names, columns, strict=True)
         ]
         for to, row in zip(names, rows, strict=True)
     ]
 
 
-def _in_order_of(stages: tuple[str, ...], rows: Sequence[Row], column: int) -> list[Row]:
-    spellings = {loosely(stage): stage for stage in stages}
-    by_stage = {}
-    for row in rows:
-        label = row.cells[column]
-        stage = label if label in stages else spellings.get(loosely(label))
-        if stage is None:
-            with located(f"line {row.line}: rows and columns must name the same stages"):
-                raise unknown("stage", label, stages)
-        by_stage[stage] = row
-    if missing := [stage for stage in stages if stage not in by_stage]:
-        raise InputError(
-            f"lines {rows[0].line} to {rows[-1].line} have no row for {listing(missing)}. "
-            "Give each stage one row."
-        )
-    return [by_stage[stage] for stage in stages]
+def _places(stages: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Where each stage is among the names, in any case. Names that count up keep their order."""
+    known = {loosely(name): i for i, name in enumerate(names)} | {
+        name: i for i, name in enumerate(names)
+    }
+    places = [known.get(stage, known.get(loosely(stage), -1)) for stage in stages]
+    if sorted(places) == list(range(len(names))):
+        return places
+    if are_automatic(names):
+        return list(range(len(names)))
+    raise InputError(
+        f"found {listing(names)}, where there should be {listing(stages)}. Make them the same."
+    )
 
 
 def _entry(grid: Grid, cell: str, place: str) -> float:

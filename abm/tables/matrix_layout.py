@@ -40,7 +40,13 @@ def are_automatic(names: Sequence[str]) -> bool:
 def find_layout(rows: Sequence[Row]) -> Layout:
     rows = _without_titles(rows)
     top, below = rows[0].cells, rows[1:]
-    if below and not top[-1] and all(top[:-1]) and _is_header(("", *top[:-1]), below):
+    if (
+        below
+        and not top[-1]
+        and all(top[:-1])
+        and _has_labels(below)
+        and _is_header(("", *top[:-1]), below)
+    ):
         top = ("", *top[:-1])  # R writes no header above its row names
     if _is_header(top, below):
         return _under_header(top, below)
@@ -66,6 +72,12 @@ def _without_titles(rows: Sequence[Row]) -> list[Row]:
     last = max(i for i, cells in enumerate(filled) if i in inside or any(map(is_number, cells)))
     while not any(map(is_number, filled[first] + filled[min(first + 1, last)])):
         first += 1
+    if (
+        first < last
+        and not is_number(filled[first][0])
+        and not any(map(is_number, filled[first + 1]))
+    ):
+        first += 1  # a title with a number in it, above the header
     table = rows[first : last + 1]
     used = [column for row in table for column, cell in enumerate(row.cells) if cell]
     return [Row(row.line, row.cells[min(used) : max(used) + 1]) for row in table]
@@ -82,6 +94,10 @@ def _is_header(top: Sequence[str], below: Sequence[Row]) -> bool:
     if are_automatic(names) and len(below) == len(names):
         return True
     return labels > 0 and set(map(loosely, names)) == {loosely(r.cells[labels - 1]) for r in below}
+
+
+def _has_labels(rows: Sequence[Row]) -> bool:
+    return _is_text(rows, 0) or are_automatic([row.cells[0] for row in rows])
 
 
 def _is_text(rows: Sequence[Row], column: int) -> bool:
@@ -105,7 +121,7 @@ def _under_header(top: tuple[str, ...], body: Sequence[Row]) -> Layout:
     texts = [column for column in columns if _is_text(body, column)]
     corners = [column for column in columns if headings[column] in _CORNERS or column in texts]
     repeats_header = [
-        c for c in corners if set(map(loosely, labels(c))) <= set(headings) - {headings[c]}
+        c for c in (*corners, 0) if set(map(loosely, labels(c))) <= set(headings) - {headings[c]}
     ]
     stage = take(repeats_header)
     named_states = [c for c in columns if headings[c] in _STATE_HEADINGS]

@@ -14,8 +14,8 @@ from abm.tables.table import Table
 from abm.tables.text import check_size
 from abm.tables.times import TIME_HEADINGS, Times, read_times
 
-_PRESENT = ("1", "1.0", "1,0", "true", "t", "yes", "y", "present")
-_ABSENT = ("0", "0.0", "0,0", "false", "f", "no", "n", "absent")
+_PRESENT = ("true", "t", "yes", "y", "present")
+_ABSENT = ("false", "f", "no", "n", "absent")
 _VALUE_HEADINGS = (
     "present",
     "presence",
@@ -59,6 +59,8 @@ class Surveys:
 
 
 def presence_of(cell: str) -> int | None:
+    if is_number(cell):
+        return {0.0: 0, 1.0: 1}.get(float(cell.replace(",", ".")))
     word = cell.casefold()
     return 1 if word in _PRESENT else 0 if word in _ABSENT else None
 
@@ -252,6 +254,15 @@ def _tallied(
                 f"{table.place(row, column)}: {cell!r} is no presence value. "
                 f"Write 1 or 0, or leave it empty for a visit that was not made.{fix}"
             )
+    surveyed = made.sum(axis=1) > 0
+    made, detections = made[surveyed], detections[surveyed]
+    groups = groups and [group for group, kept in zip(groups, surveyed, strict=True) if kept]
+    if once := int(((made > 0).sum(axis=1) == 1).sum()):
+        notes = [
+            *notes,
+            f"Sites with only one survey, which shows no change: {once:,}. A misspelt name makes "
+            "one.",
+        ]
     notes = [note for note in (times.note, *notes) if note]
     return Surveys(
         np.array(list(order), float), made, detections, groups, times.unit, reading, notes

@@ -11,15 +11,13 @@ from abm.tables.grid import Grid, Row, grid_of, is_number, read_grid
 from abm.tables.text import user_path
 from abm.tables.times import TIME_HEADINGS
 
-_NOTE = re.compile(r"(sources?|notes?):", re.IGNORECASE)
-
 
 @dataclass(frozen=True)
 class Table:
     grid: Grid
     header: tuple[str, ...]
     rows: Sequence[Row]
-    header_line: int
+    header_line: int | None  # None where the header cannot be a row of data
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
@@ -72,11 +70,13 @@ def read_table(source: Any) -> Table:
     elif hasattr(source, "itertuples"):
         frame = source.reset_index() if any(source.index.names) else source
         grid = grid_of([frame.columns, *frame.itertuples(index=False)])
+        if len(grid.rows) > 1:
+            return Table(grid, grid.rows[0].cells, grid.rows[1:], header_line=None)
     else:
         raise InputError(f"give a file's path or a pandas DataFrame, not {source!r:.60}.")
     rows, width = grid.rows, len(grid.rows[0].cells)
     filled = [sum(map(bool, row.cells)) for row in rows]
-    # A title is a short row of words. A note is a single cell, or says that it is one.
+    # A title is a short row of words. A note is a single cell.
     has_numbers = [any(map(is_number, row.cells)) for row in rows]
     first = next(
         (
@@ -86,21 +86,15 @@ def read_table(source: Any) -> Table:
         ),
         0,
     )
-    data = [
-        i
-        for i, row in enumerate(rows)
-        if (filled[i] > 1 or has_numbers[i]) and not _NOTE.match(row.cells[0])
-    ]
+    data = [i for i, row in enumerate(rows) if (filled[i] > 1 or has_numbers[i])]
     header, *body = rows[first : max([first, *data]) + 1]
     if body and _names_a_time(body[0]) and not _names_a_time(header):
         header, *body = body  # a title with a comma in it
     if not body:
         raise InputError("the table has no rows below its header.")
     names = header.cells
-    if width > 2 and not names[-1] and all(names[:-1]) and all(row.cells[-1] for row in body):
-        firsts = [row.cells[0] for row in body]
-        if len(set(firsts)) == len(firsts) and (firsts[0] == "1" or not is_number(firsts[0])):
-            names = ("", *names[:-1])  # R writes no header above its row names
+    if header.padding == 1 and not any(row.padding for row in body):
+        names = _with_row_names(header, body)
     named = max(column for column, name in enumerate(names) if name)
     if beyond := [row.line for row in body if any(map(is_number, row.cells[named + 1 :]))]:
         raise InputError(
@@ -108,6 +102,24 @@ def read_table(source: Any) -> Table:
             "comma inside a number."
         )
     return Table(grid, names, body, header.line)
+
+
+def _with_row_names(header: Row, body: Sequence[Row]) -> tuple[str, ...]:
+    """A header that is one cell short: R writes none above its row names."""
+    firsts = [row.cells[0] for row in body]
+    counts_up = firsts == [str(number + 1) for number in range(len(body))]
+    if _plain(header.cells[0]) in TIME_HEADINGS:  # which 1, 2, 3 might be too
+        is_clear = counts_up and any(is_number(row.cells[-1]) for row in body)
+    else:
+        is_clear = counts_up or (
+            len(set(firsts)) == len(firsts) and not any(map(is_number, firsts))
+        )
+    if not is_clear:
+        raise InputError(
+            f"line {body[0].line} has more cells than the header. Name every column, row names "
+            "too, and look for a comma inside a number."
+        )
+    return ("", *header.cells[:-1])
 
 
 def _names_a_time(row: Row) -> bool:

@@ -8,7 +8,8 @@ from datetime import datetime, timedelta
 from abm.errors import InputError, located
 from abm.tables.grid import Grid, is_number
 
-TIME_HEADINGS = ("time", "t", "year", "date", "day", "days", "week", "month", "step", "generation")
+_UNITS = ("year", "month", "week", "day", "hour", "step", "generation")
+TIME_HEADINGS = ("time", "t", "date", "yr", *_UNITS, *(f"{unit}s" for unit in _UNITS))
 DATE = re.compile(
     r"([0-9]{1,4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,4})"
     r"(?:[T ]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?Z?)?"
@@ -24,6 +25,8 @@ class Times:
 
 
 def read_times(grid: Grid, cells: Sequence[str], places: Sequence[str]) -> Times:
+    if all(COMPACT_DATE.fullmatch(f"{cell}01") for cell in cells):  # year and month
+        cells = [f"{cell}01" for cell in cells]
     if all(map(COMPACT_DATE.fullmatch, cells)):
         cells = [f"{cell[:4]}-{cell[4:6]}-{cell[6:]}" for cell in cells]
     found = [DATE.fullmatch(cell) for cell in cells]

@@ -1,5 +1,6 @@
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -92,6 +93,15 @@ def test_no_newborn_can_reach_a_breeding_stage():
     assert "No newborn can reach" in found["notes"]["generation_time"]
 
 
+def test_survival_above_one_in_any_state_and_a_birth_of_zero_are_pointed_out():
+    Path("m.csv").write_text("state,stage,a,b\nwet,a,0,3\nwet,b,.4,1.3\ndry,a,0,1\ndry,b,.2,.5")
+    assert (
+        "adds up to 1.3" in abm.matrix("m.csv", fecundity="b:a")["notes"]["net_reproductive_rate"]
+    )
+    with pytest.warns(UserWarning, match="is 0 in the matrix"):
+        abm.matrix("[0.5 0.3; 0 0.5]", fecundity="1:2")
+
+
 def test_two_kinds_of_newborn():
     survival, births = (
         np.array([[0.1, 0, 0], [0, 0.2, 0], [0.3, 0.5, 0.6]]),
@@ -118,6 +128,12 @@ def test_generation_time_is_continuous_at_lambda_one():
         ("[0.5 0; 0 0.5]", 0.5, None, "stable_stage"),
         ("[0.5 0; 0.25 0.5]", 0.5, [0, 1], "sensitivity"),
         ("[1 1; 1 1]", 2, [0.5, 0.5], "damping_ratio"),
+        (
+            "[.2 .2 .2 .2; .8 0 0 0; 0 .8 0 0; 0 0 .8 .8]",
+            1,
+            [0.2, 0.16, 0.128, 0.512],
+            "damping_ratio",
+        ),
         ("[1.5]", 1.5, [1], "damping_ratio"),
     ],
 )
@@ -154,6 +170,8 @@ def test_any_matrix_gives_true_eigenvectors_or_a_reason(entries):
         ({"source": "[1 2; 3 NA]"}, "row 2, column 2: 'NA'"),
         ({"source": [[1, math.nan], [0, 0]]}, "row stage1, column stage2"),
         ({"source": [[1, 2]]}, "square"),
+        ({"source": "[0 1; 1 0]", "fecundity": (2, 1)}, "FROM:TO"),
+        ({"survival": "[0 1; 1 0]"}, "--births too"),
         ({}, "either the whole matrix"),
         ({"source": "[0 1; 1 0]", "births": "[0 2; 0 0]"}, "more than that entry"),
         ({"source": "[0 1; 1 0]", "births": "[0]"}, "1 stages"),

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import abm
-from tests.support.scenarios import births, events, one_stage
+from tests.support.scenarios import births, events, every_climate, one_stage
 from tests.support.statistics import assert_within_error
 
 
@@ -30,6 +30,11 @@ def test_density_dependence_says_where_it_was_linearized(mean, growth, where):
     assert found["lambda"] == growth and where in found["notes"]["linearized"]
 
 
+def test_a_parameter_at_a_threshold_has_no_elasticity():
+    found = abm.matrix(one_stage(births=births("2 if f >= 1 else 1"), parameters={"f": 1}))
+    assert found["parameter_elasticity"] == {"f": None}
+
+
 def test_continuous_time():
     found = abm.matrix(events(1, 0.5, 0.2))
     assert [found[key] for key in ("lambda", "net_reproductive_rate")] == pytest.approx(
@@ -39,16 +44,7 @@ def test_continuous_time():
     assert abm.matrix(events(1, 0.2, 0.2))["generation_time"] == pytest.approx(5)
 
 
-@pytest.mark.parametrize(
-    ("p", "q", "mean", "variance", "log_growth"),
-    [
-        (0.4, 0.4, 0.9396, 0.01660, -0.0721),
-        (0.5, 0.5, 0.9122, 0.01678, -0.1020),
-        (0.8, 0.8, 0.8330, 0.00991, -0.1892),
-        (0.2, 0.8, 0.9152, 0.01828, -0.0995),
-        (0.5, 0.8, 0.8564, 0.01359, -0.1636),
-    ],
-)
+@every_climate
 def test_the_polar_bears_five_climates(p, q, mean, variance, log_growth):
     whole = abm.matrix("polar-bear", set={"p": p, "q": q})
     found = whole["stochastic"]

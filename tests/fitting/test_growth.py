@@ -90,6 +90,34 @@ def test_exact_curves_come_back_at_any_scale(truth, unit):
     assert found == pytest.approx([truth[0] / unit, *truth[1:]], rel=1e-6)
 
 
+def test_the_band_spans_every_curve_that_the_data_allow():
+    fit = abm.fit_growth("golaghat", until=2050)
+    times, counts = np.arange(6), np.array(fit["counts"])
+    cutoff = 6 * fit["logistic"]["rmse"] ** 2 * (1 + stats.f(1, 3).ppf(0.95) / 3)
+    s, n0, room = np.meshgrid(
+        np.geomspace(0.01, 9, 300), np.linspace(1600, 2400, 100), np.linspace(1e-12, 5e-4, 100)
+    )
+    allowed = (
+        sum((logistic(t, s, n0, 1 / room) - n) ** 2 for t, n in zip(times, counts, strict=True))
+        <= cutoff
+    )
+    for row in fit["logistic"]["forecast"][::13]:
+        sizes = logistic(row["time"] - 2018, s, n0, 1 / room)[allowed]
+        assert 0.99 * sizes.min() < row["curve_low"] <= sizes.min()
+        assert sizes.max() <= row["curve_high"] < 1.1 * sizes.max()
+
+
+def test_flat_falling_and_vast_series():
+    flat, falling = (
+        abm.fit_growth(table(n, range(6))) for n in ([100] * 6, [100, 80, 66, 50, 41, 33])
+    )
+    assert flat["logistic"]["K"] is None or flat["logistic"]["K"]["high"] is None
+    assert falling["logistic"]["s"]["low"] == 0 and "do not bound K" in str(falling)
+    vast = abm.fit_growth(table([1, 1e4, 1e8, 1e12, 1e16, 1e20], range(6)), scale="log")
+    assert estimates(vast["malthus"]) == pytest.approx([np.log(1e4), 1])
+    assert abm.fit_growth(pd.DataFrame([[2018, 50], [2019, 70]]))["counts"] == [50, 70]
+
+
 def test_it_says_when_the_data_do_not_bound_k():
     fit = abm.fit_growth(table(10 * np.exp(0.2 * TIMES + 0.002 * TIMES**2)))
     assert fit["logistic"]["K"]["estimate"] is None and fit["logistic"]["K"]["high"] is None

@@ -88,7 +88,12 @@ def test_the_unit_of_time_only_scales_the_rates(unit):
 
 
 def test_a_profile_leaves_the_plateau_on_which_the_best_rates_lie():
-    histories = ".0000.x1 11.010x1 10000.x1 001000x2 00000.x4 .01001x1 010000x3 0.0000x3 0.01.0x1 000100x2 000000x14 .1.010x1 0000.0x3 .00000x2 000001x1 000.00x1 0.0100x1 100001x1 111100x1 001011x1 0000..x1 000101x1 010010x1 000..0x1 00.101x1 100010x1 .10000x1 .01100x1 110000x1 00010.x1 000010x1 00.000x1 0.0110x1 101100x1 00100.x1"
+    histories = """
+        .0000.x1 11.010x1 10000.x1 001000x2 00000.x4 .01001x1 010000x3 0.0000x3 0.01.0x1 000100x2
+        000000x14 .1.010x1 0000.0x3 .00000x2 000001x1 000.00x1 0.0100x1 100001x1 111100x1 001011x1
+        0000..x1 000101x1 010010x1 000..0x1 00.101x1 100010x1 .10000x1 .01100x1 110000x1 00010.x1
+        000010x1 00.000x1 0.0110x1 101100x1 00100.x1
+    """
     rows = [list(each[:6]) for each in histories.split() for _ in range(int(each[7:]))]
     fit = abm.fit_turnover(wide(rows, [0.0, 0.0, 1.0, 1.0, 2.0, 2.0]))
     assert fit["detectability"]["high"] == pytest.approx(0.419, abs=1e-3)

@@ -10,6 +10,17 @@ ROOT = Path(__file__).parents[2]
 INDIVIDUAL = ["compiled", "mesa"]
 RANDOM = [*INDIVIDUAL, "counts"]
 ENGINES = [*RANDOM, "expected"]
+# The polar bears' growth, from 1e7 steps of each.
+every_climate = pytest.mark.parametrize(
+    ("p", "q", "mean", "variance", "log_growth"),
+    [
+        (0.4, 0.4, 0.9396, 0.01660, -0.0721),
+        (0.5, 0.5, 0.9122, 0.01678, -0.1020),
+        (0.8, 0.8, 0.8330, 0.00991, -0.1892),
+        (0.2, 0.8, 0.9152, 0.01828, -0.0995),
+        (0.5, 0.8, 0.8564, 0.01359, -0.1636),
+    ],
+)
 
 
 def one_stage(start=100, survival=None, **more):

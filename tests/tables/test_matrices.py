@@ -39,6 +39,7 @@ def read(content):
         CLEAN.replace(",", ";").replace(".", ","),
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Table 2\n\n" + CLEAN + "Source: my thesis\n",
+        "Matrix, 2004\n" + CLEAN + "Source: Hunter et al, 2010\n",
         "# a comment, 1, 2\n" + CLEAN,
         CLEAN.replace("stage", ""),
         CLEAN.replace("stage,", ""),
@@ -51,7 +52,7 @@ def read(content):
         "stage,égg,2YO,source\négg,0.5,12,ours\n2YO,0.25,0.125,theirs\n",
         "égg,2YO\n0.5,12\n0.25,0.125\n",
         "égg,0.5,12\n2YO,0.25,0.125\n",
-        ',égg,2YO\n2YO,"0,25","0,125"\négg,"0,5",12\n',
+        ',2YO,égg\négg,12,"0,5"\n2YO,"0,125","0,25"\n',
     ],
 )
 def test_forms_of_one_matrix(content):
@@ -80,6 +81,8 @@ def test_a_windows_code_page_is_read_with_a_warning():
         ("[0.5 12; 0.25 0.125]", None),
         ("[0.5, 12\n 0.25,0.125];", None),
         ("[0,5 12; 0,25 0,125]", None),
+        ("Age,1,2\n1,0.5,12\n2,0.25,0.125", ("1", "2")),
+        ("     [,1]  [,2]\n[1,] 0.5 12\n[2,] 0.25 0.125", ("V1", "V2")),
         ("0,1\n0.5,12\n0.25,0.125", ("0", "1")),
         (",3,4\n3,0.5,12\n4,0.25,0.125", ("3", "4")),
     ],
@@ -125,6 +128,7 @@ def test_a_matrix_for_each_state(content):
         (",,4\n0.5,,\n,0.5,0.9", "the cell is empty"),
         ("0;1.200\n1;0", "thousands separator"),
         ("[0 1; 2]", "the cell is empty"),
+        ("Thistle,Carlina\n0,0,2\n0.5,0,0\n0,0.5,0", "is a title"),
         ("", "empty"),
         ("just words", "no numbers"),
         (b"PK\x03\x04\x00\x00\x08\xff" + b"\xfe" * 40, "not a text file"),

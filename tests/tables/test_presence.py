@@ -80,7 +80,7 @@ def test_dates_become_days_and_fractions_stay_fractions():
 
 def test_no_site_is_taken_for_a_note_or_a_comment_and_a_visit_is_no_time():
     Path("t.csv").write_text(
-        "site,t1_v1,t2_v1,t3_v1,t1_v2,t2_v2,t3_v2\n#1,1,0,0,1,0,0\nc,yes,no,,,,"
+        "site,t1_v1,t2_v1,t3_v1,t1_v2,t2_v2,t3_v2\n#1,1E+00,0,0,1,0,0\nc,yes,no,,,,"
     )
     assert tallies("t.csv") == ([1, 2, 3], [[2, 2, 2], [1, 1, 0]], [[2, 0, 0], [1, 0, 0]])
 
