@@ -7,6 +7,9 @@ from abm.scenario.censuses import Censuses
 from abm.scenario.checks import require_whole_founders
 from abm.scenario.model import Scenario
 
+# Whole steps give the same path as a model stepped by hand, but a long quiet time needs none.
+_MOST_STEPS = 1_000
+
 
 class MesaEngine:
     def __init__(self, scenario: Scenario, seed: int, agent: type[Individual] | None) -> None:
@@ -27,7 +30,9 @@ class MesaEngine:
                 self.scenario, agent=self.agent, rng=self.seed, replicate=replicate
             )
             population = model._population
-            for _ in range(int(until)):
+            for _ in range(
+                min(int(until), _MOST_STEPS) if self.scenario.is_continuous else int(until)
+            ):
                 model.step()
             model._advance(until)
         except Stop as stop:

@@ -29,8 +29,8 @@ class PopulationModel(mesa.Model):
 
     `step()` advances one unit of time and collects one row; `running` turns False at the
     scenario's `until`. With a whole number as `rng`, the path is that of the same `replicate` in
-    `abm.run(life_cycle, engine="mesa", seed=rng)`. Without one, a new `seed` is drawn: the
-    scenario's own would make every iteration of a `batch_run` the same.
+    `abm.run(life_cycle, engine="mesa", seed=rng)`, up to time 1,000 if that is continuous. Without
+    one, a new `seed` is drawn: the scenario's own would make a `batch_run` repeat itself.
     """
 
     def __init__(

@@ -21,7 +21,7 @@ from abm.scenario.mistakes import explain
 
 FORMAT = 1
 Engine = Literal["compiled", "mesa", "counts", "expected"]
-# About 250 MB for each worker, on either engine.
+# Under 200 MB for each worker, on either engine.
 DEFAULT_MAX_INDIVIDUALS = {"compiled": 3_000_000, "mesa": 250_000}
 DEFAULT_MAX_EVENTS = {"counts": 100_000_000}  # the others stop at their number of individuals
 

@@ -87,12 +87,12 @@ def test_every_engine_and_both_kinds_of_time_meet_the_same_years():
 @pytest.mark.parametrize("engine", INDIVIDUAL)
 def test_fitness_over_eighteen_orders_of_magnitude_ends(engine):
     trait = fitness("categorical", values=[1e-9, 1, 1e9], probabilities=[0.25, 0.25, 0.5])
-    times = [1e-4, 100] + [1e11] * (engine == "compiled")  # Mesa would take a step for each unit
-    _, quick, slow, *rest = totals(
+    times = [1e-4, 100, 1e11]
+    _, quick, slow, last = totals(
         events(2_000, death="fitness", traits=trait, run={"times": times}), engine
     )
     assert_mean([[quick, slow]], [1_000, 500], np.array([500, 375]))
-    assert not any(rest)
+    assert last == 0
 
 
 @pytest.mark.parametrize("engine", INDIVIDUAL)
