@@ -46,11 +46,11 @@ def viability_figure(record: Record) -> Figure | None:
                 label="exact chance of being empty",
             )
         label_axes(ax, time_label(record.scenario.unit), "Chance")
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, max(ax.get_ylim()[1], 0.2))  # or a risk near 0 would fill the frame
         add_legend(ax, keys)
     minima, times = np.unique(record.censuses.minima[:, -1], return_counts=True)
     shares = np.append(0, times.cumsum()) / record.replicates
     by_size.step(np.append(minima[0], minima), shares, where="post", color=PALETTE[0])
     label_axes(by_size, "Size (individuals)", "Chance of falling to it, or lower")
-    by_size.set(xlim=(0, None), ylim=(0, 1.02))
+    by_size.set(xlim=(0, 1.05 * max(minima[-1], 1)), ylim=(0, 1.02))
     return figure

@@ -44,9 +44,12 @@ def chance(value: float) -> str:
     return f"{value:.{digits}%}" if 0 < value < 1 else f"{value:.0%}"
 
 
-def shortened(name: str) -> str:
-    room = 19 if name.isascii() else 10  # many scripts are twice as wide
-    return name if len(name) <= room else f"{name[: room - 1]}…"
+def shortened(name: str, room: int = 19) -> str:
+    """Cut in the middle, since long names often differ only at the end."""
+    half = len(name) // 2
+    while cell_len(name) > room and cell_len(short := f"{name[:half]}…{name[-half:]}") > room:
+        half -= 1
+    return name if cell_len(name) <= room else short
 
 
 def plural(count: int, noun: str) -> str:

@@ -8,7 +8,7 @@ _FOLDER = _HERE / "shipped" if (_HERE / "shipped").is_dir() else _HERE.parents[1
 
 
 def bundled_files() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"))}
+    return dict(sorted((path.stem, path) for path in _FOLDER.glob("*.toml")))
 
 
 def bundled_counts() -> dict[str, Path]:

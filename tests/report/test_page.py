@@ -5,6 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import abm
+from abm.report.wording import shortened
 from tests.support.scenarios import as_array, births, one_stage
 
 
@@ -78,3 +79,11 @@ def test_the_plot_draws_the_mean_and_the_projection_on_the_users_axes():
     assert [text.get_text() for text in ax.get_legend().get_texts()][:3] == list(
         result.scenario.stages
     )
+
+
+def test_long_names_keep_both_ends():
+    assert [shortened(name, 9) for name in ("seedling", "size class 12", "幼虫幼虫幼虫一")] == [
+        "seedling",
+        "size…s 12",
+        "幼虫…虫一",
+    ]
