@@ -17,7 +17,9 @@ def assert_within_error(difference, standard_error):
 
 def assert_mean(samples, mean, variance=None):
     variance = np.var(samples, axis=0, ddof=1) if variance is None else variance
-    assert_within_error(np.mean(samples, axis=0) - mean, np.sqrt(variance / len(samples)))
+    assert_within_error(
+        np.mean(np.subtract(samples, mean), axis=0), np.sqrt(variance / len(samples))
+    )
 
 
 def assert_moments(samples, mean, variance, larger_sample=None):
