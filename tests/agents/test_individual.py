@@ -102,7 +102,10 @@ def test_a_senseless_answer_names_the_method(name, answer):
 
 
 def test_species_know_what_is_theirs():
-    bears, worms = (abm.PopulationModel(name, rng=1).agents for name in ("polar-bear", "earthworm"))
+    # The models are kept, since Mesa 3.3's set of agents does not keep them alive.
+    models = [abm.PopulationModel(name, rng=1) for name in ("polar-bear", "earthworm")]
+    models.append(abm.PopulationModel(one_stage(1), agent=abm.PolarBear))
+    bears, worms, (stranger,) = (model.agents for model in models)
     assert {type(bear) for bear in bears} == {abm.PolarBear}
     assert [sum(bears.get(name)) for name in ("has_cubs", "has_yearlings", "is_adult")] == [
         151,
@@ -110,7 +113,6 @@ def test_species_know_what_is_theirs():
         720,
     ]
     assert [sum(worms.get(name)) for name in ("is_cocoon", "is_adult")] == [100, 20]
-    (stranger,) = abm.PopulationModel(one_stage(1), agent=abm.PolarBear).agents
     with pytest.raises(abm.InputError, match="needs the bundled scenario's stage names"):
         assert stranger.has_cubs
 
