@@ -87,7 +87,7 @@ class Averages:
         self, key: str, rates: Sequence[Rate], world: World, work_out: Callable[[], Average]
     ) -> Average:
         if key not in self._kinds:
-            self._kinds[key] = {read.kind for rate in rates for read in rate.expression.reads}
+            self._kinds[key] = kinds_read(*(rate.expression for rate in rates))
         kinds = self._kinds[key]
         if not kinds <= {"trait", "state", "t"}:
             return work_out()

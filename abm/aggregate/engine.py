@@ -54,8 +54,7 @@ class AggregateEngine:
     def _path(self, timeline: Timeline, row: int, draws: Expectations) -> Iterator[World]:
         """The population at each moment, after its actions, and at each census between."""
         scenario, until = self.scenario, self.scenario.settings.until
-        counts = dict.fromkeys(scenario.stages, 0.0)
-        counts |= {group.stage: self._whole(group.count) for group in scenario.founders}
+        counts = {stage: self._whole(count) for stage, count in scenario.initial_counts.items()}
         for moment, end in enumerate([*timeline.moments[1:].tolist(), until]):
             world = timeline.world(row, moment, counts)
             for column, action in enumerate(scenario.actions):

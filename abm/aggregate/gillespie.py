@@ -21,10 +21,7 @@ class CountsGillespie(CompiledEngine):
         rates = [*scenario.vital_rates, *(event.bound for event in scenario.events)]
         self._cohort = Cohort({}, np.ones(1))
         if personal := [rate.expression for rate in rates if rate.is_personal]:
-            counts = dict.fromkeys(scenario.stages, 0.0) | {
-                f.stage: f.count for f in scenario.founders
-            }
-            start = draw_timeline(scenario, seed, range(1), 0).world(0, 0, counts)
+            start = draw_timeline(scenario, seed, range(1), 0).world(0, 0, scenario.initial_counts)
             self._cohort = cohort_for(personal, scenario.traits, start)
         super().__init__(scenario, seed)
 

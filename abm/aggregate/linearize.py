@@ -40,7 +40,7 @@ def state_frequencies(environment: Environment) -> Matrix:
 
 
 def linearize(scenario: Scenario) -> MatrixModel:
-    kinds = {kind for rate in scenario.vital_rates for kind in kinds_read(rate.expression)}
+    kinds = kinds_read(*(rate.expression for rate in scenario.vital_rates))
     counts, where = (
         dict.fromkeys(scenario.stages, 0.0),
         "at an empty population, where nothing is crowded",
@@ -48,8 +48,10 @@ def linearize(scenario: Scenario) -> MatrixModel:
     try:
         parts = _parts(scenario, counts)
     except InputError:  # such as adult / N
-        counts = counts | {group.stage: group.count for group in scenario.founders}
-        parts, where = _parts(scenario, counts), "at the founders, since a rate is undefined at 0"
+        parts, where = (
+            _parts(scenario, scenario.initial_counts),
+            "at the founders, since a rate is undefined at 0",
+        )
     notes = {}
     if kinds & {"N", "count"}:
         notes["linearized"] = f"The scenario depends on density. It was linearized {where}."

@@ -57,7 +57,7 @@ def new(
 def _from_matrix(target: Path, given: GivenMatrices) -> Path:
     from abm.aggregate.spectrum import Spectrum
 
-    births, is_guess = given.births, given.births is None
+    births = given.births
     if births is None:
         births = np.zeros_like(given.whole)
         births[:, 0, 1:] = given.whole[:, 0, 1:]
@@ -73,7 +73,7 @@ def _from_matrix(target: Path, given: GivenMatrices) -> Path:
         advice = f" {reading} Mark births with --fecundity." if "survival" in str(error) else ""
         raise InputError(str(error).removeprefix("scenario: ") + advice) from None
     write_file(target, text, overwrite=None)
-    if is_guess:
+    if given.births is None:
         warnings.warn(f"{reading} That is a guess: if it is wrong, give --fecundity.", stacklevel=3)
     else:
         logging.getLogger("abm").info(reading)

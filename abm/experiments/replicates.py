@@ -25,9 +25,7 @@ def run_replicates(
     scenario: Scenario, agent: Any = None, workers: int | None = None, label: str = "Replicates"
 ) -> Censuses:
     settings = scenario.settings
-    total = settings.replicates
-    if settings.engine == "expected" and not scenario.meets_chance:
-        total = 1  # they would all be the same
+    total = 1 if scenario.is_one_projection else settings.replicates
     if (recorded := total * len(settings.census_times) * len(scenario.stages)) > MAX_RECORDED:
         raise InputError(
             f"run: this would record {recorded:,} counts, above the limit of {MAX_RECORDED:,}. "

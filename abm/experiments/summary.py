@@ -58,7 +58,7 @@ def summarize(scenario: Scenario, censuses: Censuses) -> Summary:
         )
         return Summary([missing] * len(scenario.stages), *[missing] * (len(fields(Summary)) - 1))
     settings = scenario.settings
-    is_exact = settings.engine == "expected" and not scenario.meets_chance
+    is_exact = scenario.is_one_projection
     first, last = censuses.counts[:, 0].sum(axis=1), censuses.counts[:, -1].sum(axis=1)
     minima = censuses.minima[:, -1]
     below = Figure(note="No threshold was given.")
@@ -184,7 +184,7 @@ def stop_message(scenario: Scenario, censuses: Censuses) -> str | None:
         )
     run = len(censuses.counts)
     unrun = ""
-    if run < settings.replicates and (engine != "expected" or scenario.meets_chance):
+    if run < settings.replicates and not scenario.is_one_projection:
         unrun = f" The other {settings.replicates - run:,} were not run."
     return (
         f"{len(stops):,} of {run:,} replicates stopped before passing {limit}, the first at time "

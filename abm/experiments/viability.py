@@ -25,7 +25,7 @@ def viability_table(
     for name, happened in events.items():
         hits, inverse = np.unique(happened.sum(axis=0), return_inverse=True)
         chances = np.array([proportion(int(each), len(happened)) for each in hits])
-        if settings.engine == "expected" and not scenario.meets_chance:
+        if scenario.is_one_projection:
             chances[:, 1:] = chances[:, :1]
         table[[name, f"{name}_low", f"{name}_high"]] = chances[inverse]
     if exact is not None:

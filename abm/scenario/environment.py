@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from abm.errors import InputError, located
 from abm.scenario import distributions
 from abm.scenario.distributions import SUM_TOLERANCE, Distribution, check_probabilities
-from abm.scenario.expressions import Expression, Number, Reach, World
+from abm.scenario.expressions import Expression, Number, Reach, World, kinds_read
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Recipe:
     @property
     def reads(self) -> set[str]:
         groups = [each if isinstance(each, tuple) else (each,) for each in self.arguments]
-        return {read.kind for group in groups for each in group for read in each.reads}
+        return kinds_read(*(each for group in groups for each in group))
 
     def distribution(self, world: World) -> Distribution:
         numbers: list[Any] = [

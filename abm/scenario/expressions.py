@@ -166,8 +166,8 @@ def call(operation: str, *arguments: Expression) -> Expression:
     return node
 
 
-def kinds_read(expression: Expression) -> set[str]:
-    return {read.kind for read in expression.reads}
+def kinds_read(*expressions: Expression) -> set[str]:
+    return {read.kind for expression in expressions for read in expression.reads}
 
 
 def substitute(expression: Expression, meanings: Mapping[Variable, Expression]) -> Expression:

@@ -12,8 +12,7 @@ from abm.scenario import schema
 from abm.scenario.checks import PROBABILITY
 from abm.scenario.expressions import ByState, Expression, Number
 from abm.scenario.names import Names
-from abm.tables.matrices import read_matrices
-from abm.tables.text import user_path
+from abm.tables.matrices import read_matrices, unnamed_stages
 
 ROUNDED_SURVIVAL = 1.001 + 1e-12  # a published column may add up to this much
 _PARTS = ("values", "survival", "births", "clones")
@@ -49,10 +48,7 @@ def embed_files(document: schema.Document, folder: Path) -> schema.Document:
     files = {}
     for key, path in paths.items():
         with located(f"matrices.{key}"):
-            is_inline = path.lstrip().startswith("[")
-            files[key] = read_matrices(
-                path if is_inline else folder / user_path(path.replace("\\", "/"))
-            )
+            files[key] = read_matrices(path.replace("\\", "/"), folder)
     stages = document.stages or next((list(f.stages) for f in files.values() if f.stages), None)
     for key, file in files.items():
         del data["matrices"][key]
@@ -69,7 +65,7 @@ def _parts(matrices: schema.Matrices) -> dict[str, Any]:
 def default_stages(matrices: schema.Matrices) -> list[str]:
     part = next(iter(_parts(matrices).values()))
     rows: schema.Rows = next(iter(part.values()), []) if isinstance(part, dict) else part
-    return [f"stage{number}" for number in range(1, max(len(rows), 1) + 1)]
+    return list(unnamed_stages(max(len(rows), 1)))
 
 
 def default_states(matrices: schema.Matrices) -> list[str]:

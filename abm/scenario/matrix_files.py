@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from abm.errors import InputError, listing, located, unknown
 from abm.tables.grid import grid_of
-from abm.tables.matrices import MatrixFile, matrices_in, read_matrices
-from abm.tables.text import user_path
+from abm.tables.matrices import MatrixFile, matrices_in, read_matrices, unnamed_stages
 
 Stack = NDArray[np.float64]  # state, to, from
 
@@ -39,9 +38,7 @@ def read_given(
     if list(files) == ["survival"]:
         raise InputError("--survival is half of a matrix. Give --births too.")
     size = len(next(iter(next(iter(files.values())).matrices.values())))
-    stages = next((f.stages for f in files.values() if f.stages), None) or tuple(
-        f"stage{n + 1}" for n in range(size)
-    )
+    stages = next((f.stages for f in files.values() if f.stages), None) or unnamed_stages(size)
     states = tuple(
         dict.fromkeys(state for file in files.values() for state in file.matrices if state)
     )
@@ -72,8 +69,7 @@ def read_given(
 
 def _read(source: Any) -> MatrixFile:
     if isinstance(source, str | os.PathLike):
-        is_inline = isinstance(source, str) and source.lstrip().startswith("[")
-        return read_matrices(str(source) if is_inline else user_path(source))
+        return read_matrices(source)
     if hasattr(source, "itertuples"):
         return matrices_in(grid_of([["", *source.columns], *source.itertuples()]))
     try:
@@ -84,7 +80,7 @@ def _read(source: Any) -> MatrixFile:
         raise InputError(
             f"a matrix is a path, a data frame, or square rows of numbers, not {source!r:.60}."
         )
-    names = [f"stage{number + 1}" for number in range(len(matrix))]
+    names = unnamed_stages(len(matrix))
     return MatrixFile(None, matrices_in(grid_of([names, *matrix.tolist()])).matrices)
 
 

@@ -121,6 +121,15 @@ class Scenario:
         return self.environment.is_random or any(action.chance for action in self.actions)
 
     @property
+    def is_one_projection(self) -> bool:
+        """Whether nothing at all is left to chance, so that every replicate would be the same."""
+        return self.settings.engine == "expected" and not self.meets_chance
+
+    @property
+    def initial_counts(self) -> dict[str, float]:
+        return dict.fromkeys(self.stages, 0.0) | {each.stage: each.count for each in self.founders}
+
+    @property
     def vital_rates(self) -> list[Rate]:
         """Every rate that can differ between individuals and change the counts: no weights."""
         return [

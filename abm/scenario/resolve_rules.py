@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.errors import InputError
 from abm.scenario import checks, schema
-from abm.scenario.expressions import Expression, Reach, World
+from abm.scenario.expressions import Expression, Reach, World, kinds_read
 from abm.scenario.matrices import Entries, Link, as_expression
 from abm.scenario.mistakes import rule_key
 from abm.scenario.names import Names, require_distinct
@@ -201,7 +201,7 @@ class RuleResolver:
 
     def _fixed_values(self, rate: Rate) -> list[float]:
         """The rate in each state, if nothing else can change it; otherwise empty."""
-        if any(read.kind != "state" for read in rate.expression.reads):
+        if kinds_read(rate.expression) - {"state"}:
             return []
         return [rate.expression.value(world) for world in self.worlds]
 

@@ -1,5 +1,6 @@
 """Projection matrices from a file: one, or one for each state. Column = from, row = to."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from abm.errors import InputError, listing, located
 from abm.tables.grid import Grid, Row, grid_of_brackets, read_grid
 from abm.tables.matrix_layout import Layout, are_automatic, find_layout, loosely
+from abm.tables.text import user_path
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,18 @@ class MatrixFile:
         }
 
 
-def read_matrices(source: Path | str) -> MatrixFile:
-    """From a file, or from text such as "[0 2; 0.5 0.8]"."""
-    with located(source):
-        grid = read_grid(source) if isinstance(source, Path) else grid_of_brackets(source)
-        return matrices_in(grid)
+def unnamed_stages(size: int) -> tuple[str, ...]:
+    return tuple(f"stage{number}" for number in range(1, size + 1))
+
+
+def read_matrices(source: str | os.PathLike[str], folder: Path = Path()) -> MatrixFile:
+    """From a path, which starts at `folder`, or from text such as "[0 2; 0.5 0.8]"."""
+    if isinstance(source, str) and source.lstrip().startswith("["):
+        with located(source):
+            return matrices_in(grid_of_brackets(source))
+    path = folder / user_path(source)
+    with located(path):
+        return matrices_in(read_grid(path))
 
 
 def matrices_in(grid: Grid) -> MatrixFile:
