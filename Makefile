@@ -20,9 +20,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports
 
 bench: $(VENV)/installed-bench
-	$(BIN)/python -m benchmarks.earthworm
-	$(BIN)/python -m benchmarks.events
-	$(BIN)/python -m benchmarks.memory
+	$(BIN)/python -m benchmarks
 
 analysis: $(VENV)/installed
 	for study in analysis/*.py; do $(BIN)/python $$study || exit 1; done
