@@ -3,8 +3,10 @@
 from abm.agents.individual import Individual
 from abm.agents.model import PopulationModel, agent_class
 from abm.agents.population import Stop
+from abm.agents.scribe import Scribe
 from abm.scenario.censuses import Censuses
 from abm.scenario.checks import require_whole_founders
+from abm.scenario.journal import Journal
 from abm.scenario.model import Scenario
 
 # Whole steps give the same path as a model stepped by hand, but a long quiet time needs none.
@@ -17,17 +19,20 @@ class MesaEngine:
         self.scenario, self.seed = scenario, seed
         self.agent = agent_class(agent, scenario)
 
-    def run(self, replicates: range) -> Censuses:
+    def run(self, replicates: range, journal: Journal | None = None) -> Censuses:
         censuses = Censuses.blank(self.scenario, len(replicates))
         for row, replicate in enumerate(replicates):
-            self._run_one(replicate, censuses, row)
+            scribe = Scribe(journal, self.scenario, replicate) if journal else None
+            self._run_one(replicate, censuses, row, scribe)
+            if scribe:
+                scribe.close()
         return censuses
 
-    def _run_one(self, replicate: int, censuses: Censuses, row: int) -> None:
+    def _run_one(self, replicate: int, censuses: Censuses, row: int, scribe: Scribe | None) -> None:
         until, population = self.scenario.settings.until, None
         try:
             model = PopulationModel(
-                self.scenario, agent=self.agent, rng=self.seed, replicate=replicate
+                self.scenario, agent=self.agent, rng=self.seed, replicate=replicate, _scribe=scribe
             )
             population = model._population
             for _ in range(

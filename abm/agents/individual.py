@@ -10,6 +10,7 @@ import numpy as np
 
 from abm.errors import InputError, located, unknown
 from abm.scenario import checks
+from abm.scenario.journal import MOVED
 from abm.scenario.rules import Birth, Event
 
 if TYPE_CHECKING:
@@ -59,6 +60,12 @@ class Individual(mesa.Agent):
                 self.traits[trait.name] = parent.traits[trait.name]
             else:
                 self.traits[trait.name] = trait.distribution.sample(model.rng)
+        if population.scribe:
+            population.scribe.welcome(self, population.world.time)
+
+    def remove(self) -> None:
+        self._note(self._population.loss)
+        super().remove()
 
     @property
     def age(self) -> float:
@@ -177,7 +184,12 @@ class Individual(mesa.Agent):
 
     def _enter(self, stage: str) -> None:
         previous, self.stage, self._entered = self.stage, stage, self._population.world.time
+        self._note(MOVED)
         self.on_transition(previous)
+
+    def _note(self, what: int) -> None:
+        if scribe := self._population.scribe:
+            scribe.note(what, self, self._population.world.time)
 
     def _checked(self, method: str, value: float, highest: float) -> float:
         try:

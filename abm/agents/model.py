@@ -11,6 +11,7 @@ from abm.agents.discrete import DiscreteScheduler
 from abm.agents.gillespie import GillespieScheduler
 from abm.agents.individual import Individual, overrides
 from abm.agents.population import Population
+from abm.agents.scribe import Scribe
 from abm.agents.species import SPECIES
 from abm.errors import InputError
 from abm.scenario.loading import Source, load
@@ -40,6 +41,7 @@ class PopulationModel(mesa.Model):
         agent: type[Individual] | None = None,
         rng: Any = None,
         replicate: int = 0,
+        _scribe: Scribe | None = None,
     ) -> None:
         self.seed: int = _seed_from(rng)
         if not isinstance(replicate, int | np.integer) or replicate < 0:
@@ -48,7 +50,7 @@ class PopulationModel(mesa.Model):
         self._is_advancing = False
         self._last_id = 0
         self._population = Population(
-            self, life_cycle, agent_class(agent, life_cycle), self.seed, replicate
+            self, life_cycle, agent_class(agent, life_cycle), self.seed, replicate, _scribe
         )
         super().__init__(rng=seed_number(self.seed, "mesa", replicate))
         self._time = 0.0

@@ -8,9 +8,11 @@ import mesa
 
 from abm.agents.individual import Individual
 from abm.agents.rates import Rates
+from abm.agents.scribe import Scribe
 from abm.errors import InputError, LimitError
 from abm.scenario import checks
 from abm.scenario.expressions import World
+from abm.scenario.journal import DIED, REMOVED
 from abm.scenario.model import Scenario
 from abm.scenario.rules import Action, Event
 from abm.scenario.timeline import draw_timeline, happens
@@ -24,7 +26,9 @@ class Population:
         agent_class: type[Individual],
         seed: int,
         replicate: int,
+        scribe: Scribe | None,
     ) -> None:
+        self.scribe, self.loss = scribe, DIED  # what it is told of one who leaves now
         self.model, self.life_cycle, self.agent_class = model, life_cycle, agent_class
         self._fates = {fates.stage: fates for fates in life_cycle.fates}
         self._draw_for = life_cycle, seed, range(replicate, replicate + 1)
@@ -61,6 +65,8 @@ class Population:
             if parent is not None:
                 parent.offspring += 1
             newcomers[-1].on_birth(parent)
+        if self.scribe:
+            self.scribe.note_newcomers()
         return newcomers
 
     def kill(self, agent: Individual) -> None:
@@ -120,6 +126,8 @@ class Population:
         while len(self.censuses) < len(times) and (time := times[len(self.censuses)]) < before:
             self.censuses.append(replace(self.world, time=time))
             self.minima.append(self._lowest)
+            if self.scribe and self.scribe.wants_snapshot(time):
+                self.scribe.take_snapshot(self.individuals(), time)
 
     def _apply(self, action: Action) -> None:
         if action.adds:
@@ -136,8 +144,10 @@ class Population:
             and self.model.random.random()
             < self.rates.value(action.amount, checks.PROBABILITY, agent)
         ]
+        self.loss = REMOVED
         for agent in removed:
             self.kill(agent)
+        self.loss = DIED
 
 
 class Stop(LimitError):

@@ -11,6 +11,7 @@ from abm.compiled.population import DEAD, Population, immigrate, members_of, set
 from abm.compiled.status import BAD_ADDITION, FINE, fail, rate
 from abm.compiled.tables import NONE, Rules
 from abm.scenario.checks import WHOLE_TOLERANCE
+from abm.scenario.journal import REMOVED
 
 
 @kernel
@@ -47,7 +48,7 @@ def act(rules: Rules, pop: Population, coins: np.ndarray) -> None:
                 )
             else:
                 _remove(rules, pop, link.stage, link.formula)
-        settle(rules, pop)
+        settle(rules, pop, REMOVED)
 
 
 @kernel

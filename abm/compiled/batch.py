@@ -7,6 +7,7 @@ import numpy as np
 from abm.compiled import sampling
 from abm.compiled.formulas import COUNTS, STATE, TIME, TOTAL
 from abm.compiled.jit import inlined, kernel
+from abm.compiled.pages import open_page, turn_page
 from abm.compiled.status import AT_LIMIT, FINE, OUT_OF_EVENTS
 
 
@@ -17,6 +18,7 @@ class Batch(NamedTuple):
     draws: np.ndarray
     coins: np.ndarray
     census_times: np.ndarray
+    snapshots: np.ndarray  # whether each census has one
     max_events: float
     counts: np.ndarray
     minima: np.ndarray
@@ -30,6 +32,7 @@ class Batch(NamedTuple):
 def begin(pop: Any, batch: Batch, replicate: int) -> None:
     sampling.seed(pop.rng, batch.seeds[replicate])
     pop.status[0].trouble, pop.status[0].lowest = FINE, np.inf
+    open_page(pop.page, replicate)
 
 
 @kernel
@@ -59,6 +62,7 @@ def take_census(pop: Any, batch: Batch, replicate: int, census: int) -> int:
 @kernel
 def has_ended_well(pop: Any, batch: Batch, replicate: int) -> bool:
     """A stop at a limit is a result, and is noted; other trouble needs Python."""
+    turn_page(pop)
     status = pop.status[0]
     if status.trouble == AT_LIMIT or status.trouble == OUT_OF_EVENTS:
         batch.stopped_at[replicate] = status.time

@@ -25,7 +25,7 @@ import platformdirs
 from numba.core import event
 
 from abm.compiled.jit import OPTIONS
-from abm.scenario import checks, operations
+from abm.scenario import checks, journal, operations
 
 _log = logging.getLogger("abm")
 _lock = threading.RLock()
@@ -107,7 +107,7 @@ class _Announcer(event.Listener):
 def _folder() -> Path | None:
     root = Path(os.environ.get("ABM_CACHE_DIR") or platformdirs.user_cache_dir("stage-abm"))
     sources = sorted(Path(__file__).parent.glob("*.py"))
-    sources += [Path(operations.__file__), Path(checks.__file__)]
+    sources += [Path(operations.__file__), Path(checks.__file__), Path(journal.__file__)]
     machine = (sys.version, numba.__version__, llvmlite.binding.get_host_cpu_name())
     folder = root.absolute() / _digest(
         b"".join(source.read_bytes() for source in sources) + repr(machine).encode()

@@ -9,10 +9,12 @@ from abm.compiled.events import act, fire, fire_on_counts, meet_environment
 from abm.compiled.formulas import TIME
 from abm.compiled.jit import kernel
 from abm.compiled.measures import add_up, draw_index
+from abm.compiled.pages import note
 from abm.compiled.references import reference
-from abm.compiled.roster import Roster, add, empty
+from abm.compiled.roster import Roster, add, empty, size_of
 from abm.compiled.status import FINE, OUT_OF_EVENTS, fail
 from abm.compiled.tables import NONE, Rules
+from abm.scenario.journal import SEEN
 
 
 def run_events(rules: Rules, events: Events, pop: Roster, batch: Batch, first: int) -> int:
@@ -38,7 +40,7 @@ def _run_replicate(rules: Rules, events: Events, pop: Roster, batch: Batch, repl
         _meet(rules, events, pop, batch, replicate, moment)
         note_size(pop, batch, replicate)
         if status.trouble == FINE and times[census] == pop.world[TIME]:
-            census = take_census(pop, batch, replicate, census)
+            census = _take_census(pop, batch, replicate, census)
         end = batch.moments[moment + 1] if moment + 1 < len(batch.moments) else math.inf
         while status.trouble == FINE and census < len(times) and not batch.cancelled[0]:
             total = add_up(rules, events, pop, 0, channels)
@@ -46,7 +48,7 @@ def _run_replicate(rules: Rules, events: Events, pop: Roster, batch: Batch, repl
             # An event after `end` is dropped: the wait has no memory, and is drawn anew from there.
             time = min(pop.world[TIME] + wait, end)
             while census < len(times) and times[census] < time:
-                census = take_census(pop, batch, replicate, census)
+                census = _take_census(pop, batch, replicate, census)
             if time == end or census == len(times) or status.trouble != FINE:
                 break
             pop.world[TIME] = time
@@ -62,6 +64,14 @@ def _run_replicate(rules: Rules, events: Events, pop: Roster, batch: Batch, repl
             note_size(pop, batch, replicate)
         if status.trouble != FINE or batch.cancelled[0]:
             return
+
+
+@kernel
+def _take_census(pop: Roster, batch: Batch, replicate: int, census: int) -> int:
+    for stage in range(len(pop.members) if batch.snapshots[census] else 0):
+        for place in range(size_of(pop, stage)):
+            note(pop, SEEN, pop.members[stage, place], stage, batch.census_times[census])
+    return take_census(pop, batch, replicate, census)
 
 
 @kernel

@@ -5,9 +5,11 @@ from abm.compiled.batch import Batch, begin, has_ended_well, note_size, set_outs
 from abm.compiled.births import breed
 from abm.compiled.fates import decide_fates
 from abm.compiled.jit import kernel
+from abm.compiled.pages import note
 from abm.compiled.population import Population, found, settle
 from abm.compiled.status import AT_LIMIT, FINE
 from abm.compiled.tables import Rules
+from abm.scenario.journal import DIED, SEEN
 
 
 def run_steps(rules: Rules, pop: Population, batch: Batch, first: int) -> int:
@@ -21,6 +23,8 @@ def run_steps(rules: Rules, pop: Population, batch: Batch, first: int) -> int:
                 break
             note_size(pop, batch, replicate)
             if time == batch.census_times[census]:
+                for row in range(pop.status[0].size if batch.snapshots[census] else 0):
+                    note(pop, SEEN, row, pop.fate[row], float(time))
                 census = take_census(pop, batch, replicate, census)
         if not has_ended_well(pop, batch, replicate):
             return replicate
@@ -39,7 +43,7 @@ def _advance(rules: Rules, pop: Population, batch: Batch, replicate: int, time: 
             return
     set_outside(pop, batch, replicate, time)
     if time > 0:
-        settle(rules, pop)
+        settle(rules, pop, DIED)
     else:
         found(rules, pop)
     act(rules, pop, batch.coins[replicate, time])

@@ -12,6 +12,7 @@ from abm.compiled.continuous import run_events
 from abm.compiled.discrete import run_steps
 from abm.compiled.event_tables import tabulate_events
 from abm.compiled.formulas import Formulas
+from abm.compiled.pages import Scribe
 from abm.compiled.population import Population
 from abm.compiled.roster import Roster
 from abm.compiled.tables import tabulate
@@ -19,6 +20,7 @@ from abm.errors import InputError, LimitError
 from abm.scenario import checks
 from abm.scenario.censuses import Censuses
 from abm.scenario.expressions import World
+from abm.scenario.journal import Journal
 from abm.scenario.model import Scenario
 from abm.scenario.streams import seed_words
 from abm.scenario.timeline import draw_timeline
@@ -44,7 +46,7 @@ class CompiledEngine:
         self._local = threading.local()
         kernel: Any = run_events if scenario.is_continuous else run_steps
         self._tables = (self._rules, self._events) if scenario.is_continuous else (self._rules,)
-        no_batch, _ = self._batch(range(0))
+        no_batch, _ = self._batch(range(0), None)
         self._run = compile_kernel(kernel, (*self._tables, self._population(1), no_batch, 0))
 
     @property
@@ -56,17 +58,20 @@ class CompiledEngine:
             self._local.population = self._population(rows)
         return self._local.population
 
-    def run(self, replicates: range) -> Censuses:
-        batch, censuses = self._batch(replicates)
-        done = 0
-        while (done := self._run(*self._tables, self.population, batch, done)) < len(replicates):
-            if self._cancelled[0]:
-                break
+    def run(self, replicates: range, journal: Journal | None = None) -> Censuses:
+        batch, censuses = self._batch(replicates, journal)
+        scribe, done = Scribe(journal, replicates.start), 0
+        while True:
+            scribe.start(self.population.page)
+            done = self._run(*self._tables, self.population, batch, done)
+            if scribe.error:
+                raise scribe.error
+            if done == len(replicates) or self._cancelled[0]:
+                return censuses
             if self.population.status["trouble"][0] != status.OUT_OF_ROOM:
                 raise self._mistake()
             # The replicate starts again, and takes the same path, with more room.
             self._local.population = self._population(_GROWTH * len(self.population.people))
-        return censuses
 
     def cancel(self) -> None:
         self._cancelled[0] = True
@@ -89,7 +94,7 @@ class CompiledEngine:
                 "Lower --max-individuals or --workers, or use --engine counts."
             ) from None
 
-    def _batch(self, replicates: range) -> tuple[Batch, Censuses]:
+    def _batch(self, replicates: range, journal: Journal | None) -> tuple[Batch, Censuses]:
         settings = self.scenario.settings
         timeline = draw_timeline(self.scenario, self.seed, replicates, settings.until)
         censuses = Censuses.blank(self.scenario, len(replicates))
@@ -101,6 +106,7 @@ class CompiledEngine:
             timeline.draws,
             timeline.coins,
             np.array(settings.census_times, np.float64),
+            np.isin(settings.census_times, list(journal.snapshots) if journal else []),
             float(settings.event_limit(self.name)),
             censuses.counts,
             censuses.minima,

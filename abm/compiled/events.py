@@ -10,10 +10,11 @@ from abm.compiled.event_tables import ARRIVAL, BIRTH, DEATH, Events
 from abm.compiled.formulas import COUNTS, TIME
 from abm.compiled.jit import inlined, kernel
 from abm.compiled.measures import add_up, average, draw_index, draw_member
-from abm.compiled.roster import Roster, add, count, enter, kill, leave, reread, size_of
+from abm.compiled.roster import Roster, add, count, enter, kill, leave, reread, size_of, tell
 from abm.compiled.status import BAD_BOUND, fail, rate
 from abm.compiled.tables import NONE, Rules
 from abm.scenario.checks import BOUND_TOLERANCE
+from abm.scenario.journal import DIED, MOVED, REMOVED
 
 _TRIES = 200  # at drawing a parent by thinning, before every parent's claim is worked out
 
@@ -40,6 +41,7 @@ def fire(rules: Rules, events: Events, pop: Roster, index: int) -> None:
     if channel.rate != NONE and not _is_accepted_for(rules, events, pop, channel, index, row):
         return
     if channel.kind == DEATH:
+        tell(pop, DIED, row)
         kill(events, pop, row)
     elif channel.kind == BIRTH or channel.kind == ARRIVAL:
         parent = NONE if channel.kind == ARRIVAL else row
@@ -54,6 +56,7 @@ def fire(rules: Rules, events: Events, pop: Roster, index: int) -> None:
         leave(events, pop, row)
         pop.people[row].entered = time
         enter(rules, events, pop, row, channel.to)
+        tell(pop, MOVED, row)
 
 
 @kernel
@@ -145,4 +148,5 @@ def _remove_individuals(rules: Rules, events: Events, pop: Roster, links: np.nda
                 pop.values[doomed] = row
                 doomed += 1
     for index in range(doomed):
+        tell(pop, REMOVED, int(pop.values[index]))
         kill(events, pop, int(pop.values[index]))

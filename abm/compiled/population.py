@@ -13,12 +13,13 @@ import numpy as np
 from abm.compiled import sampling, tables
 from abm.compiled.formulas import COUNTS, TIME, TOTAL
 from abm.compiled.jit import inlined, kernel
+from abm.compiled.pages import Page, follows_events, new_page, note
 from abm.compiled.status import AT_LIMIT, OUT_OF_ROOM, fail, new_status
 from abm.compiled.tables import NONE, Rules, record
+from abm.scenario.journal import DIED, JOINED, MOVED, NO_PARENT
 
 PERSON = record(id="i8", parent="i8", born="f8", entered="f8", offspring="i4", stage="i4")
 DEAD = -1
-NO_PARENT = 0  # ids start at 1, as Mesa's do
 
 
 class Population(NamedTuple):
@@ -33,6 +34,7 @@ class Population(NamedTuple):
     world: np.ndarray
     rng: np.ndarray
     status: np.ndarray
+    page: Page
 
     @classmethod
     def with_room_for(cls, rows: int, rules: Rules, draws: int, limit: int) -> Self:
@@ -50,6 +52,7 @@ class Population(NamedTuple):
             world=np.zeros(COUNTS + stages + draws),
             rng=np.zeros(4, np.uint64),
             status=new_status(limit),
+            page=new_page(len(rules.traits)),
         )
 
 
@@ -138,11 +141,25 @@ def _endow(rules: Rules, pop: Population, first: int, end: int) -> None:
 
 
 @kernel
-def settle(rules: Rules, pop: Population) -> None:
-    """Apply every queued change, at the world's time, and count the stages anew."""
+def _note_changes(pop: Population, loss: int) -> None:
+    size, time = pop.status[0].size, pop.world[TIME]
+    for row in range(size, size + pop.status[0].joining):
+        note(pop, JOINED, row, pop.fate[row], time)
+    for row in range(size):
+        if pop.fate[row] == DEAD:
+            note(pop, loss, row, pop.people[row].stage, time)
+        elif pop.fate[row] != pop.people[row].stage:
+            note(pop, MOVED, row, pop.fate[row], time)
+
+
+@kernel
+def settle(rules: Rules, pop: Population, loss: int) -> None:
+    """Apply every queued change, at the world's time. The journal notes the dead as `loss`."""
     status, people, time = pop.status[0], pop.people, pop.world[TIME]
     end = status.size + status.joining
     _endow(rules, pop, status.size, end)
+    if follows_events(pop):
+        _note_changes(pop, loss)
     for index in range(len(pop.tally)):
         pop.tally[index] = 0
     # Everyone is copied down, and the next one overwrites the dead: there is no branch to guess.
@@ -183,4 +200,4 @@ def found(rules: Rules, pop: Population) -> None:
     status.size = status.joining = status.dying = status.last_id = 0
     for group in rules.founders:
         immigrate(pop, group["count"], group.stage, -group.age, -group.stage_age)
-    settle(rules, pop)
+    settle(rules, pop, DIED)

@@ -11,11 +11,13 @@ import numpy as np
 
 from abm.compiled import sum_tree
 from abm.compiled.event_tables import Events
-from abm.compiled.formulas import COUNTS, TOTAL
+from abm.compiled.formulas import COUNTS, TIME, TOTAL
 from abm.compiled.jit import inlined, kernel
-from abm.compiled.population import NO_PARENT, PERSON, give_trait
+from abm.compiled.pages import Page, follows_events, new_page, note
+from abm.compiled.population import PERSON, give_trait
 from abm.compiled.status import AT_LIMIT, OUT_OF_ROOM, fail, new_status, raw_rate
 from abm.compiled.tables import NONE, Rules
+from abm.scenario.journal import JOINED, NO_PARENT
 
 
 class Roster(NamedTuple):
@@ -33,6 +35,7 @@ class Roster(NamedTuple):
     world: np.ndarray
     rng: np.ndarray
     status: np.ndarray
+    page: Page
 
     @classmethod
     def with_room_for(cls, rows: int, rules: Rules, events: Events, draws: int, limit: int) -> Self:
@@ -52,6 +55,7 @@ class Roster(NamedTuple):
             world=np.zeros(COUNTS + stages + draws),
             rng=np.zeros(4, np.uint64),
             status=new_status(limit),
+            page=new_page(len(rules.traits)),
         )
 
 
@@ -107,6 +111,13 @@ def add(
             for column in range(len(rules.traits)):
                 give_trait(rules, pop, row, parent, column)
             enter(rules, events, pop, row, stage)
+            tell(pop, JOINED, row)
+
+
+@inlined
+def tell(pop: Roster, what: int, row: int) -> None:
+    if follows_events(pop):
+        note(pop, what, row, pop.people[row].stage, pop.world[TIME])
 
 
 @inlined
