@@ -17,14 +17,18 @@ if TYPE_CHECKING:
     from abm.agents.model import PopulationModel
     from abm.agents.species import Earthworm, PolarBear
     from abm.api.analysis import Analysis
+    from abm.api.comparing import compare
     from abm.api.exact import exact_moments, master_equation
     from abm.api.growth import GrowthFit, fit_growth
     from abm.api.logistic import bifurcation, logistic_map
     from abm.api.matrices import matrix
+    from abm.api.reopening import reopen
     from abm.api.result import Result
     from abm.api.running import run
     from abm.api.starting import list_scenarios, new
     from abm.api.surveys import fit_turnover, survey
+    from abm.api.sweeping import sweep
+    from abm.api.validating import validate
     from abm.scenario.loading import load
     from abm.scenario.model import Scenario
 
@@ -41,6 +45,7 @@ __all__ = [
     "Scenario",
     "__version__",
     "bifurcation",
+    "compare",
     "exact_moments",
     "fit_growth",
     "fit_turnover",
@@ -50,8 +55,11 @@ __all__ = [
     "master_equation",
     "matrix",
     "new",
+    "reopen",
     "run",
     "survey",
+    "sweep",
+    "validate",
 ]
 
 # Imported on first use: Mesa and Numba take a second each, and most commands need one or neither.
@@ -65,6 +73,7 @@ _HOMES = {
     "Result": "abm.api.result",
     "Scenario": "abm.scenario.model",
     "bifurcation": "abm.api.logistic",
+    "compare": "abm.api.comparing",
     "exact_moments": "abm.api.exact",
     "fit_growth": "abm.api.growth",
     "fit_turnover": "abm.api.surveys",
@@ -74,8 +83,11 @@ _HOMES = {
     "master_equation": "abm.api.exact",
     "matrix": "abm.api.matrices",
     "new": "abm.api.starting",
+    "reopen": "abm.api.reopening",
     "run": "abm.api.running",
     "survey": "abm.api.surveys",
+    "sweep": "abm.api.sweeping",
+    "validate": "abm.api.validating",
 }
 
 if not TYPE_CHECKING:

@@ -1,24 +1,23 @@
-"""The two ways in which a run can fail, and the wording that their messages share."""
-
-from __future__ import annotations
+"""The ways in which a run can fail, and the wording that their messages share."""
 
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from abm.api.result import Result
+from typing import Any
 
 
 class InputError(ValueError):
     """A mistake in a scenario, a file or an option. The message gives the place and the fix."""
 
 
-class LimitError(RuntimeError):
-    """A population was about to pass its limit. `abm.run` puts the censuses so far in `result`."""
+class Setback(InputError):
+    """A full disk or a lost cluster: once that is mended, the same command can go on."""
 
-    def __init__(self, message: str, result: Result | None = None) -> None:
+
+class LimitError(RuntimeError):
+    """A population was about to pass its limit. `result` has what `run` or `sweep` found so far."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
 

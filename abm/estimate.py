@@ -23,3 +23,7 @@ def as_json(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [as_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def from_json(value: dict[str, float | None] | None) -> Estimate:
+    return Estimate(**{part: x for part, x in (value or {}).items() if x is not None})

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from abm.experiments.record import package_versions
+from abm.experiments.provenance import package_versions
 
 ROUNDS = 5
 

@@ -21,6 +21,7 @@ from abm.scenario.model import Scenario
 from abm.scenario.rules import Birth, Litter, Rate
 
 _MAX_UNKNOWNS = {"discrete": 200_000, "continuous": 1_500}  # a stiff solver squares them
+_MAX_EVALUATIONS = 30_000_000
 _OBSTACLES = {
     "N": "depends on density",
     "count": "depends on density",
@@ -46,10 +47,26 @@ class ExactExtinction:
 def exact_extinction(scenario: Scenario) -> ExactExtinction:
     try:
         lines = _Lines(scenario)
-        path = lines.through_time() if scenario.is_continuous else lines.through_steps()
+        path = (
+            lines.through_time()
+            if scenario.is_continuous
+            else lines.through_steps(np.zeros(len(scenario.stages)))
+        )
         return ExactExtinction(np.array([lines.all_gone(*each) for each in path]))
     except InputError as obstacle:
         return ExactExtinction(None, f"There is no exact chance of extinction: {obstacle}")
+
+
+def exact_distributions(scenario: Scenario, sizes: int) -> Vector | None:
+    """In discrete time: the chance of each count (census, stage and then the total, count).
+
+    They come from the generating function on the unit circle, so a count of `sizes` or more wraps
+    round. Fewer sizes are followed where the work would be too great.
+    """
+    try:
+        return _Lines(scenario).distributions(sizes)
+    except InputError:
+        return None
 
 
 class _Lines:
@@ -61,7 +78,7 @@ class _Lines:
         self._averages = Averages(scenario)
         self._cohort: Cohort | None = None
         self._shares, self._inherit = np.ones(1), 0.0
-        if scenario.settings.engine in ("compiled", "mesa"):
+        if scenario.keeps_individuals:
             self._keep_individuals(rates)
 
     def _keep_individuals(self, rates: list[Rate]) -> None:
@@ -88,6 +105,22 @@ class _Lines:
         )
         return math.prod(founders) * math.exp(min(log_arrivals_gone, 0))
 
+    def distributions(self, sizes: int) -> Vector | None:
+        stages = len(self._index)
+        each = stages * (stages + 1) * len(self._shares) * (self._scenario.settings.until + 1)
+        sizes = min(sizes, 2 * int(_MAX_EVALUATIONS // each))
+        if sizes < 8:
+            return None
+        circle = np.exp(-2j * np.pi * np.arange(sizes // 2 + 1) / sizes)
+        is_counted = np.column_stack([np.eye(stages, dtype=bool), np.ones(stages, bool)])
+        chances = []
+        for lines, log_arrivals in self.through_steps(np.where(is_counted[..., None], circle, 1)):
+            fresh, whole = lines @ self._shares, np.exp(log_arrivals + np.zeros(lines.shape[1:3]))
+            for group in self._scenario.founders:
+                whole = whole * fresh[self._index[group.stage]] ** round(group.count)
+            chances.append(np.fft.irfft(whole, sizes))
+        return np.array(chances)
+
     def _rate(self, rate: Rate) -> Any:
         if self._cohort is None:
             return self._averages.of_rate(rate, FINITE, self._world)
@@ -95,7 +128,7 @@ class _Lines:
 
     def _newborn(self, gone: Vector, stage: str) -> Any:
         own = gone[self._index[stage]]
-        return self._inherit * own + (1 - self._inherit) * (own @ self._shares)
+        return self._inherit * own + (1 - self._inherit) * np.expand_dims(own @ self._shares, -1)
 
     def _stage_rates(self) -> Iterator[tuple[list[tuple[int, Any]], list[tuple[Birth, Any]]]]:
         for fates in self._scenario.fates:
@@ -117,10 +150,11 @@ class _Lines:
                 births,
             )
 
-    def through_steps(self) -> Iterator[tuple[Vector, float]]:
+    def through_steps(self, start: Any) -> Iterator[tuple[Vector, Any]]:
+        """Each stage's generating function at `start`; at 0, that is its chance of being gone."""
         scenario, stages = self._scenario, list(self._stage_rates())
         arrivals = [(self._index[each.to], self._rate(each.mean)) for each in scenario.arrivals]
-        gone, log_arrivals_gone, time = np.zeros((len(stages), len(self._shares))), 0.0, 0
+        gone, log_arrivals_gone, time = start[..., None] * np.ones_like(self._shares), 0.0, 0
         for census in scenario.settings.census_times:
             while time < census:
                 log_arrivals_gone += sum(
@@ -135,7 +169,7 @@ class _Lines:
     ) -> Vector:
         young = {False: np.ones(len(self._shares)), True: np.ones(len(self._shares))}
         for birth, mean in births:
-            young[birth.requires_survival] *= _litter_gone(
+            young[birth.requires_survival] = young[birth.requires_survival] * _litter_gone(
                 birth.litter, mean, self._newborn(gone, birth.to)
             )
         dies = np.maximum(1 - sum(chance for _, chance in moves), 0)
@@ -180,5 +214,8 @@ def _litter_gone(litter: Litter, mean: Any, each_gone: Any) -> Any:
     if litter.distribution == "poisson":
         return np.exp(mean * (each_gone - 1))
     size = litter.size if litter.distribution == "binomial" else -litter.size
+    change = mean / size * (each_gone - 1)
+    if np.iscomplexobj(change):
+        return (1 + change) ** size
     with np.errstate(divide="ignore"):
-        return np.exp(size * np.log1p(np.maximum(mean / size * (each_gone - 1), -1)))
+        return np.exp(size * np.log1p(np.maximum(change, -1)))

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import json
-import os
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from abm.api.saving import Saveable, new_axes
 from abm.estimate import as_json
-from abm.experiments.folder import Writer, as_cell, save
+from abm.experiments.folder import Writer, as_cell
+from abm.experiments.provenance import write_json
 from abm.report.write_up import WriteUp
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Analysis:
+class Analysis(Saveable):
     """The findings of a fit or an analysis. Print it, or index it by a JSON key: `fit["nll"]`."""
 
     def __init__(
@@ -30,7 +30,7 @@ class Analysis:
         draw: Callable[[Axes], None],
     ) -> None:
         self._stem, self._findings, self._table = stem, findings, table
-        self._write_up, self._draw = write_up, draw
+        self._words, self._plot = write_up, draw
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it: what is undefined is None, with its reason under "notes"."""
@@ -44,40 +44,26 @@ class Analysis:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         ax = ax or new_axes()
-        self._draw(ax)
+        self._plot(ax)
         return ax
 
-    def save(
-        self,
-        out: str | os.PathLike[str] | None = None,
-        *,
-        report: bool = True,
-        overwrite: bool = False,
-    ) -> Path:
-        """Write `analysis.json`, `summary.csv` and `report.html`. Returns their folder.
-
-        Without `out`, that is a new folder in `results`.
-        """
-        return save(out, self._stem, self._writers(), self._page if report else None, overwrite)
-
-    def _page(self) -> str:
-        from abm.report.page import analysis_page
-
-        return analysis_page(self._write_up)
+    def _write_up(self, with_figures: bool) -> WriteUp:
+        return self._words
 
     def _writers(self) -> dict[str, Writer]:
-        text = json.dumps(self.to_dict(), indent=2, ensure_ascii=False, allow_nan=False)
-        table = self._table.reset_index().map(lambda x: as_cell(x) if isinstance(x, str) else x)
+        table = self._table.reset_index(drop=self._table.index.names == [None])
+        table = table.map(lambda x: as_cell(x) if isinstance(x, str) else x)
+        table = table.rename(columns=as_cell)
         return {
             "summary.csv": lambda path: table.to_csv(path, index=False, lineterminator="\n"),
-            "analysis.json": lambda path: path.write_text(text + "\n", "utf-8"),
+            "analysis.json": partial(write_json, self.to_dict()),
         }
 
     def __str__(self) -> str:
-        return self._write_up.as_text()
+        return self._words.as_text()
 
     def __repr__(self) -> str:
-        return f"<{self._write_up.title}: {self._write_up.setting}>"
+        return f"<{self._words.title}: {self._words.setting}>"
 
 
 def estimates_table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
@@ -88,9 +74,3 @@ def estimates_table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
         if rows[0][0]
         else table.iloc[:, 1:].set_index("quantity")
     )
-
-
-def new_axes() -> Axes:
-    from matplotlib import pyplot
-
-    return pyplot.figure(layout="constrained").subplots()

@@ -33,3 +33,8 @@ def names(values: Any) -> list[str] | None:
 
 def _several(values: Any) -> Iterable[Any]:
     return values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def figure_format(value: Any) -> None:
+    if value not in (None, "svg", "pdf"):
+        raise InputError(f'figures: must be "svg" or "pdf", not {value!r:.60}.')

@@ -74,7 +74,11 @@ def matrix(
         report.draw_heat_map, findings, "matrix" if findings["elasticity"] is None else "elasticity"
     )
     return Analysis(
-        f"{stem}-matrix", findings, _table(findings), report.write_up(name, findings), draw
+        f"{stem}-matrix",
+        findings,
+        _table(findings),
+        report.write_up(name, findings, scenario),
+        draw,
     )
 
 

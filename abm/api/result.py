@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import os
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from abm.api import arguments
-from abm.api.analysis import new_axes
-from abm.experiments.folder import Writer, save
+from abm.api.saving import Saveable, new_axes
+from abm.errors import InputError
+from abm.experiments.folder import LIFE_TABLE, SNAPSHOTS, Writer
 from abm.experiments.record import Record
-from abm.report import wording
+from abm.report import individuals, run, summary
+from abm.report.write_up import WriteUp, tables_as_text
 from abm.scenario.model import Scenario
 
 if TYPE_CHECKING:
@@ -19,11 +20,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Result:
+class Result(Saveable):
     """The censuses of a run's replicates. Get one from `abm.run`."""
 
     def __init__(self, record: Record) -> None:
-        self._record = record
+        self._record, self._stem = record, record.scenario.origin.stem
 
     @property
     def scenario(self) -> Scenario:
@@ -46,6 +47,20 @@ class Result:
         Where there are states, `environment` is the one in force from that time on.
         """
         return self._record.counts_table()
+
+    @cached_property
+    def life_table(self) -> pd.DataFrame:
+        """A row for everyone who ever lived, from a run with `life_table=True`.
+
+        `death` is missing for those alive at the end. The whole table is read into memory: for
+        a large one, read the saved `life_table.parquet` in pieces.
+        """
+        return self._recorded(LIFE_TABLE, "life_table=True")
+
+    @cached_property
+    def snapshots(self) -> pd.DataFrame:
+        """A row for each living individual, at each time that `snapshots` asked for."""
+        return self._recorded(SNAPSHOTS, 'snapshots="all", or a list of times')
 
     def summary(self) -> pd.DataFrame:
         """Final size, growth and the chance of extinction, over all replicates, extinct ones too.
@@ -78,35 +93,28 @@ class Result:
         Trajectories(self._record).draw_stages_together(ax)
         return ax
 
-    def save(
-        self,
-        out: str | os.PathLike[str] | None = None,
-        *,
-        report: bool = True,
-        overwrite: bool = False,
-    ) -> Path:
-        """Write the tables, `run.json` and `report.html`. Returns their folder.
+    def _recorded(self, name: str, option: str) -> pd.DataFrame:
+        records = self._record.records
+        if not (records and records.has(name)):
+            raise InputError(f"this was not recorded. Run it with {option}.")
+        return records.read(name)
 
-        Without `out`, that is a new folder in `results`.
-        """
-        record = self._record
-        writers: dict[str, Writer] = {
-            "counts.csv": record.write_counts,
-            "summary.csv": record.write_summary,
-            "viability.csv": record.write_viability,
-            "run.json": record.write_provenance,
-        }
-        return save(
-            out, self.scenario.origin.stem, writers, self._page if report else None, overwrite
-        )
+    def _settle_in(self, folder: Path) -> None:
+        # Records are read from disk, and their first home, the checkpoint, is about to go.
+        if (records := self._record.records) and records.is_in_checkpoint:
+            records.point_to(folder)
+        super()._settle_in(folder)
 
-    def _page(self) -> str:
-        from abm.report.page import run_page
+    def _writers(self) -> dict[str, Writer]:
+        return self._record.writers()
 
-        return run_page(self._record)
+    def _write_up(self, with_figures: bool) -> WriteUp:
+        return run.write_up(self._record, with_figures)
 
     def __str__(self) -> str:
-        return wording.as_text(self._record)
+        found = self._record.individuals
+        more = tables_as_text(individuals.sections(self.scenario, found)) if found else []
+        return "\n\n".join([summary.as_text(self._record), *more])
 
     def __repr__(self) -> str:
-        return f"<Result of {self.scenario.name!r}: {wording.setting(self._record)}>"
+        return f"<Result of {self.scenario.name!r}: {summary.setting(self._record)}>"

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import os
 import warnings
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from abm.api import arguments
 from abm.api.result import Result
+from abm.api.session import Out, Session, configured
 from abm.errors import InputError, LimitError, located
-from abm.experiments.folder import check_folder
-from abm.experiments.record import Record, package_versions
-from abm.experiments.replicates import run_replicates
-from abm.scenario.loading import Source, load
-from abm.scenario.model import Origin
-from abm.scenario.streams import new_seed
-from abm.tables.text import user_path
+from abm.experiments.individuals.records import run_with_records
+from abm.experiments.jobs import Job
+from abm.experiments.record import Record
+from abm.experiments.replicates import Runner
+from abm.scenario.loading import Source
+from abm.scenario.model import Scenario
 
 if TYPE_CHECKING:
     from abm.agents.individual import Individual
@@ -33,78 +31,81 @@ def run(
     threshold: float | None = None,
     set: Mapping[str, Any] | None = None,
     agent: type[Individual] | None = None,
+    life_table: bool = False,
+    snapshots: str | Sequence[float] | None = None,
     workers: int | None = None,
+    cluster: Any = None,
     max_individuals: int | None = None,
     max_events: int | None = None,
-    out: str | os.PathLike[str] | None = None,
+    out: Out = None,
+    resume: bool = False,
     report: bool = True,
+    figures: str | None = None,
     overwrite: bool = False,
 ) -> Result:
     """Simulate a scenario: a `Scenario`, or anything that `abm.load` takes.
 
     `engine`, `replicates`, `until`, `seed`, `threshold` and the limits replace the scenario's
     `[run]` values, and `set` any others. `agent`, your own subclass of `Individual`, runs on Mesa.
-    `workers` defaults to every core, and never changes the result. With `out`, the result is also
-    saved, as by `Result.save`.
+    `life_table` and `snapshots` ("all", or some of the census times) record the individuals.
+
+    `workers` defaults to every core, and `cluster` is a Dask client or a scheduler's address;
+    neither changes the result. With `out`, replicates are saved as they finish, so that `resume`
+    can go on after an interruption, and then the result is saved as by `Result.save`.
 
     Raises `InputError` for a mistake, and `LimitError`, which holds the censuses so far, if a
     population outgrows a limit.
     """
-    scenario = load(scenario).set(set)
-    if agent is not None:
-        if (asked := engine or (set or {}).get("run.engine", "mesa")) != "mesa":
+    scenario = configured(
+        scenario,
+        set,
+        agent,
+        engine=engine,
+        replicates=replicates,
+        until=until,
+        seed=seed,
+        threshold=threshold,
+        max_individuals=max_individuals,
+        max_events=max_events,
+    )
+    times = _snapshot_times(scenario, snapshots)
+    if not scenario.keeps_individuals:
+        if life_table or times:
             raise InputError(
-                f"agent: a class of your own runs on the mesa engine, not on {asked!r}. "
-                "Leave out `engine`, or write the change as an expression in the scenario."
+                f"The {scenario.settings.engine} engine keeps no individuals to record. Use the "
+                "compiled or mesa engine."
             )
-        engine = "mesa"
-    workers = None if workers is None else arguments.whole_number("workers", workers, 1)
-    options = {
-        "run.engine": engine,
-        "run.replicates": replicates,
-        "run.until": until,
-        "run.seed": seed,
-        "run.threshold": threshold,
-        "run.max_individuals": max_individuals,
-        "run.max_events": max_events,
-    }
-    scenario = scenario.set({key: value for key, value in options.items() if value is not None})
-    if scenario.settings.seed is None:
-        scenario = scenario.set({"run.seed": new_seed()})
-    if max_individuals is not None and scenario.settings.engine in ("counts", "expected"):
-        warnings.warn(
-            "This engine keeps no individuals, so max_individuals does not apply.", stacklevel=2
-        )
-    if out is not None:
-        check_folder(user_path(out), overwrite)
+        if max_individuals is not None:
+            warnings.warn(
+                "This engine keeps no individuals, so max_individuals does not apply.", stacklevel=2
+            )
 
-    with located(scenario.origin.place):
-        _warn_of_other_versions(scenario.origin)
-        if agent is None:
-            scenario.origin.check_agent(None)
-        censuses = run_replicates(scenario, agent, workers)
-    origin = replace(scenario.origin, agent=agent.__name__ if agent else None)
-    record = Record(replace(scenario, origin=origin), censuses, workers)
-    result = Result(record)
-    if out is not None:
-        result.save(out, report=report, overwrite=overwrite)
-    if "approximation" in record.remarks:
-        warnings.warn(record.remarks["approximation"], stacklevel=2)
-    if "stopped" in record.remarks:
-        raise LimitError(record.remarks["stopped"], result)
+    def work(scenario: Scenario, runner: Runner) -> Result:
+        with located(scenario.origin.place):
+            if life_table or times:
+                harvest, records = run_with_records(
+                    scenario, agent, runner, bool(life_table), times
+                )
+            else:
+                harvest, records = runner.run(Job(scenario, agent)), None
+        result = Result(Record(scenario, harvest.censuses, runner.workers, records))
+        result._provenance = {"notes": result._record.remarks}
+        return result
+
+    session = Session("run", agent, workers, cluster, out, resume, overwrite, report, figures)
+    result = session.carry_out(scenario, [bool(life_table), times], work)
+    remarks = result._record.remarks
+    if "approximation" in remarks:
+        warnings.warn(remarks["approximation"], stacklevel=2)
+    if "stopped" in remarks:
+        raise LimitError(remarks["stopped"], result)
     return result
 
 
-def _warn_of_other_versions(origin: Origin) -> None:
-    now = package_versions() if origin.versions else {}
-    changed = [
-        f"{name} {then} (now {now[name]})"
-        for name, then in origin.versions
-        if now.get(name, then) != then
-    ]
-    if changed:
-        warnings.warn(
-            f"{origin.place} was run with {', '.join(changed)}. The results have the same "
-            "distribution, but the numbers may differ.",
-            stacklevel=3,
-        )
+def _snapshot_times(scenario: Scenario, asked: Any) -> list[float]:
+    if asked is None or asked is False:
+        return []
+    if asked is True or (isinstance(asked, str) and asked == "all"):
+        return scenario.settings.census_times
+    with located("snapshots"):
+        return scenario.settings.among_censuses(arguments.numbers("a time", asked) or [])

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import abm
-from abm.cli import options, output
+from abm.cli import options, output, values
 from abm.errors import InputError
 
 
@@ -25,20 +25,21 @@ def matrix(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     no_report: options.NoReport = False,
+    figures: options.Figures = None,
     as_json: options.Json = False,
 ) -> None:
     """Analyse projection matrices: column = from, row = to."""
-    output.check_out(out, overwrite)
+    output.check_out(out, overwrite, figures)
     found = abm.matrix(
         source,
         fecundity=fecundity,
         survival=survival,
         births=births,
         clones=clones,
-        set=options.parse_changes(changes),
+        set=values.parse_changes(changes),
         seed=seed,
     )
-    output.deliver(found, out, overwrite, no_report, as_json)
+    output.deliver(found, out, overwrite, no_report, figures, as_json)
 
 
 def growth(
@@ -67,6 +68,7 @@ def growth(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     no_report: options.NoReport = False,
+    figures: options.Figures = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit Malthus's and the logistic curve to counts, and forecast."""
@@ -79,19 +81,19 @@ def growth(
             "--scenario writes one curve to a new file. Leave out --group, and name a file that "
             "does not exist."
         )
-    output.check_out(out, overwrite)
+    output.check_out(out, overwrite, figures)
     fit = abm.fit_growth(
         file,
         time=time,
         count=count,
         group=group,
-        fix=options.parse_changes(fix, "--fix"),
+        fix=values.parse_changes(fix, "--fix"),
         scale=scale,
         until=until,
     )
     if death_rate is not None:
         fit.to_scenario(death_rate, curve=curve, out=scenario)
-    output.deliver(fit, out, overwrite, no_report, as_json)
+    output.deliver(fit, out, overwrite, no_report, figures, as_json)
     if scenario and not as_json:
         print(f"Scenario: {scenario}")
 
@@ -103,7 +105,10 @@ def logistic_map(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     no_report: options.NoReport = False,
+    figures: options.Figures = None,
     as_json: options.Json = False,
 ) -> None:
     """Explore the logistic map x' = s x (1 - x)."""
-    output.deliver(abm.logistic_map(s, x0=x0, until=until), out, overwrite, no_report, as_json)
+    output.deliver(
+        abm.logistic_map(s, x0=x0, until=until), out, overwrite, no_report, figures, as_json
+    )

@@ -13,15 +13,12 @@ from typing import Annotated
 import typer
 
 import abm
-from abm.cli import aggregates, options, output, surveys
+from abm.cli import aggregates, experiments, options, output, surveys
 from abm.errors import InputError, LimitError
-
-BAD_INPUT, AT_LIMIT = 2, 3
 
 app = typer.Typer(
     help="Run a life cycle as individuals, and hold them against the aggregate models.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -77,48 +74,11 @@ def new(
     print(f"Edit it, then: abm run {shlex.quote(str(scenario))}")
 
 
-@app.command(epilog="Example: abm run polar-bear --set p=0.2 --out bears")
-def run(
-    scenario: options.ScenarioName,
-    engine: options.Engine = None,
-    replicates: options.Replicates = None,
-    until: options.Until = None,
-    seed: options.Seed = None,
-    threshold: options.Threshold = None,
-    changes: options.Changes = None,
-    workers: options.Workers = None,
-    max_individuals: options.MaxIndividuals = None,
-    max_events: options.MaxEvents = None,
-    out: options.Out = None,
-    overwrite: options.Overwrite = False,
-    no_report: options.NoReport = False,
-    as_json: options.Json = False,
-) -> None:
-    """Simulate a scenario, summarize it and save the results."""
-    output.check_out(out, overwrite)
-    stop = None
-    try:
-        result = abm.run(
-            scenario,
-            engine=engine,
-            replicates=options.parse_value(replicates),
-            until=options.parse_value(until),
-            seed=seed,
-            threshold=options.parse_value(threshold),
-            set=options.parse_changes(changes),
-            workers=workers,
-            max_individuals=options.parse_value(max_individuals),
-            max_events=options.parse_value(max_events),
-        )
-    except LimitError as error:
-        if error.result is None:
-            raise
-        result, stop = error.result, error
-    output.deliver(result, out, overwrite, no_report, as_json)
-    if stop:
-        raise stop
-
-
+app.command(epilog="Example: abm run polar-bear --set p=0.2 --out bears")(experiments.run)
+app.command(epilog="Example: abm validate earthworm-continuous")(experiments.validate)
+app.command(epilog="Example: abm compare polar-bear --change p=0.2")(experiments.compare)
+app.command(epilog="Example: abm sweep earthworm --vary p_j=0.1:0.9:0.2")(experiments.sweep)
+app.command(epilog="Example: abm report results/polar-bear --figures pdf")(experiments.report)
 app.command(epilog="Example: abm survey results/kendall --visits 3 --detection 0.7")(surveys.survey)
 app.command(epilog="Example: abm matrix thistle.csv --fecundity flowering:small")(aggregates.matrix)
 app.command(epilog="Example: abm logistic-map 3.7")(aggregates.logistic_map)
@@ -157,7 +117,7 @@ def main() -> None:
         app(prog_name="abm")
     except InputError as error:
         _tell(f"Error: {error}")
-        sys.exit(BAD_INPUT)
+        sys.exit(output.BAD_INPUT)
     except LimitError as error:
         _tell(f"Stopped: {error}")
-        sys.exit(AT_LIMIT)
+        sys.exit(output.AT_LIMIT)

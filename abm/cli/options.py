@@ -1,13 +1,9 @@
 """The options that commands share."""
 
-import csv
-import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
-
-from abm.errors import InputError
 
 _FROM_FILE = "the scenario's"
 
@@ -39,6 +35,15 @@ Changes = Annotated[
 Workers = Annotated[
     int | None, Option(metavar="N", help="Never changes the result.", show_default="all cores")
 ]
+Cluster = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="A Dask scheduler, whose workers run the replicates."),
+]
+Agent = Annotated[
+    str | None, Option(metavar="FILE.py:CLASS", help="Your own agent class. The file is run.")
+]
+Resume = Annotated[bool, Option("--resume", help="Go on from where this command was interrupted.")]
+Figures = Annotated[str | None, Option(metavar="svg|pdf", help="Also save each figure as a file.")]
 MaxIndividuals = Annotated[
     str | None,
     Option(metavar="N", help="Stop, with status 3, before compiled or mesa holds more."),
@@ -63,42 +68,3 @@ Clones = Annotated[str | None, Option(metavar="FILE", help="C, the matrix of clo
 TableFile = Annotated[str, Argument(metavar="FILE", help="A CSV, TSV or xlsx table.")]
 TimeColumn = Annotated[str | None, Option(metavar="COLUMN", help="A long table's times.")]
 Group = Annotated[str | None, Option(metavar="COLUMN", help="Fit each value of this column apart.")]
-
-
-def parse_value(text: str | None) -> Any:
-    """A TOML value where the text is one. Anything else is an expression or a name."""
-    if text is None:
-        return None
-    try:
-        (value,) = tomllib.loads(f"value = {text}").values()
-    except (ValueError, RecursionError):
-        return text.strip()
-    return value
-
-
-def parse_changes(pairs: list[str] | None, option: str = "--set") -> dict[str, Any]:
-    changes = {}
-    for pair in pairs or ():
-        key, _, text = (part.strip() for part in pair.partition("="))
-        if not (key and text):
-            raise InputError(
-                f"{option} {pair}: write a key and a value, as in K=500 (none removes a key)."
-            )
-        changes[key] = None if text == "none" else parse_value(text)
-    return changes
-
-
-def parse_names(text: str | None) -> list[str] | None:
-    """Names between commas; one that holds a comma goes in double quotes."""
-    return (
-        None
-        if text is None
-        else [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
-    )
-
-
-def parse_numbers(option: str, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(number) for number in text.split(",")]
-    except ValueError:
-        raise InputError(f"{option} {text}: write numbers between commas, as in 0,7,14.") from None

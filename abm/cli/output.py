@@ -1,4 +1,4 @@
-"""Printing and saving what a command found."""
+"""Printing and saving what a command found. `found` is a `Result` or an `Analysis`."""
 
 import json
 from pathlib import Path
@@ -6,24 +6,53 @@ from typing import Any
 
 from abm.errors import listing
 
+FAULT, BAD_INPUT, AT_LIMIT = 1, 2, 3  # exit statuses
 
-def check_out(out: Path | None, overwrite: bool) -> None:
+
+def check_out(out: Path | None, overwrite: bool, figures: str | None) -> None:
     from abm.experiments.folder import check_folder
 
+    check_figures(figures)
     check_folder(out, overwrite)
 
 
-def deliver(found: Any, out: Path | None, overwrite: bool, no_report: bool, as_json: bool) -> None:
-    """`found` is a `Result` or an `Analysis`."""
-    from abm.experiments.folder import RESULT_FILES
+def check_figures(figures: str | None) -> None:
+    from abm.api.arguments import figure_format
 
+    figure_format(figures)
+
+
+def deliver(
+    found: Any,
+    out: Path | None,
+    overwrite: bool,
+    no_report: bool,
+    figures: str | None,
+    as_json: bool,
+) -> None:
     if not as_json:
         print(found, flush=True)  # before saving, which can fail
-    folder = found.save(out, report=not no_report, overwrite=overwrite)
+    found.save(out, report=False, overwrite=overwrite)
+    _conclude(found, no_report, figures, as_json)
+
+
+def announce(found: Any, no_report: bool, figures: str | None, as_json: bool) -> None:
+    """For one whose tables are saved already."""
+    if not as_json:
+        print(found, flush=True)
+    _conclude(found, no_report, figures, as_json)
+
+
+def _conclude(found: Any, no_report: bool, figures: str | None, as_json: bool) -> None:
+    from abm.experiments.folder import FIGURES, RESULT_FILES
+
+    folder = found._draw(not no_report, figures)
     if as_json:
         print(json.dumps(found.to_dict() | {"out": str(folder)}, indent=2, allow_nan=False))
         return
     files = [name for name in RESULT_FILES if name != "report.html" and (folder / name).exists()]
     print(f"\nSaved in {folder}: {listing(files)}")
+    if figures:
+        print(f"Figures: {folder / FIGURES}")
     if not no_report:
         print(f"Report: {folder / 'report.html'}")

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import abm
-from abm.cli import options, output
+from abm.cli import options, output, values
 
 
 def survey(
@@ -36,8 +36,8 @@ def survey(
     out = out or (folder.parent if folder.is_file() else folder) / "survey.csv"
     table = abm.survey(
         folder,
-        times=options.parse_numbers("--times", times),
-        stages=options.parse_names(stages),
+        times=values.parse_numbers("--times", times),
+        stages=values.parse_names(stages),
         visits=visits,
         detection=detection,
         seed=seed,
@@ -70,18 +70,19 @@ def turnover(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     no_report: options.NoReport = False,
+    figures: options.Figures = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit colonization and extinction rates to surveys of presence."""
-    output.check_out(out, overwrite)
+    output.check_out(out, overwrite, figures)
     fit = abm.fit_turnover(
         file,
-        columns=options.parse_names(columns),
-        times=options.parse_numbers("--times", times),
-        site=options.parse_names(site),
+        columns=values.parse_names(columns),
+        times=values.parse_numbers("--times", times),
+        site=values.parse_names(site),
         time=time,
         value=value,
         group=group,
         empty_at_time_0=empty_at_time_0,
     )
-    output.deliver(fit, out, overwrite, no_report, as_json)
+    output.deliver(fit, out, overwrite, no_report, figures, as_json)

@@ -25,6 +25,22 @@ def log_ratio_of_means(after: NDArray[np.float64], before: NDArray[np.float64]) 
     return Estimate(ratio, ratio - margin, ratio + margin)
 
 
+def ratio(tops: NDArray[np.float64], bottoms: NDArray[np.float64]) -> Estimate:
+    """Of their sums. The interval is by the delta method."""
+    if not bottoms.any():
+        return Estimate()
+    value = float(tops.sum() / bottoms.sum())
+    used = (bottoms != 0) | (tops != 0)
+    margin = _margin((tops - value * bottoms)[used] / bottoms[used].mean())
+    return Estimate(value, value - margin, value + margin)
+
+
+def jackknifed(values: NDArray[np.float64], least: float, most: float = math.inf) -> Estimate:
+    """From the figure itself, followed by the same with each group of replicates left out."""
+    value, margin = float(values[0]), _margin(values[1:]) * (len(values) - 2)
+    return Estimate(*np.clip([value, value - margin, value + margin], least, most).tolist())
+
+
 def median(values: NDArray[np.float64]) -> Estimate:
     """The interval lies between two order statistics, and holds for any distribution."""
     ordered, count = np.sort(values), len(values)
@@ -40,6 +56,17 @@ def proportion(hits: int, count: int) -> Estimate:
     low = special.betaincinv(hits, count - hits + 1, _TAIL) if hits else 0.0
     high = special.betaincinv(hits + 1, count - hits, 1 - _TAIL) if hits < count else 1.0
     return Estimate(hits / count, float(low), float(high))
+
+
+def effective_number(parts: NDArray[np.float64]) -> float:
+    """How many equal parts would be as concentrated as these."""
+    return 1 / float(((parts / parts.sum()) ** 2).sum()) if parts.any() else math.inf
+
+
+def rounded_up(number: float) -> int:
+    """A number of replicates, to two digits."""
+    unit = 10 ** max(math.floor(math.log10(max(number, 1))) - 1, 0)
+    return math.ceil(number / unit) * unit
 
 
 def _margin(values: NDArray[np.float64]) -> float:

@@ -1,7 +1,9 @@
 """Writing a results folder: all of its files or none, and never over earlier results unasked."""
 
+import errno
 import os
 import re
+import shutil
 import signal
 import tempfile
 import threading
@@ -10,26 +12,33 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from abm.errors import InputError
-from abm.tables.text import user_path
+from abm.errors import InputError, Setback
 
+LIFE_TABLE, SNAPSHOTS = "life_table.parquet", "snapshots.parquet"
 RESULT_FILES = (
     "counts.csv",
     "summary.csv",
     "viability.csv",
+    "minima.npz",
+    LIFE_TABLE,
+    SNAPSHOTS,
+    "individuals.json",
     "report.html",
-    "run.json",
     "analysis.json",
+    "run.json",  # last, since it marks the folder as finished
 )
-_RESULTS = Path("results")
+FIGURES, UNFINISHED = "report-figures", "abm-unfinished"
+RESULTS = Path("results")
+
+ANY_NEW_FOLDER = RESULTS / "*"  # as `out`, this very object asks for a new folder in `results`
 
 Writer = Callable[[Path], object]
 
 
 def check_folder(out: Path | None, overwrite: bool) -> None:
     """Refuse now what would fail after the run. None stands for a new folder in `results`."""
-    folder = out or _RESULTS
-    with _explained(folder):
+    folder = out or RESULTS
+    with explained(folder):
         earlier = [name for name in RESULT_FILES if os.path.lexists(folder / name)]
         if earlier and out and not overwrite:
             raise InputError(
@@ -40,33 +49,39 @@ def check_folder(out: Path | None, overwrite: bool) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
 
 
-def _claim_new_folder(stem: str) -> Path:
+def folder_name(text: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", text).strip(".-") or "run"
+
+
+def claim_new_folder(stem: str) -> Path:
     """Make `stem`, or `stem-2` and so on: a folder that not even a concurrent command has."""
-    stem = re.sub(r"[^\w.-]+", "-", stem).strip(".-") or "run"
-    with _explained(_RESULTS):
-        _RESULTS.mkdir(exist_ok=True)
+    stem = folder_name(stem)
+    with explained(RESULTS):
+        RESULTS.mkdir(exist_ok=True)
         for number in count(1):
-            folder = _RESULTS / (f"{stem}-{number}" if number > 1 else stem)
+            folder = RESULTS / (f"{stem}-{number}" if number > 1 else stem)
             with suppress(FileExistsError):
                 folder.mkdir()
                 break
     return folder
 
 
-def _write_folder(
+def write_folder(
     out: Path | None, stem: str, writers: Mapping[str, Writer], overwrite: bool
 ) -> Path:
     check_folder(out, overwrite)
     is_new = not (out and out.exists())
-    folder = out or _claim_new_folder(stem)
+    folder = out or claim_new_folder(stem)
     try:
-        with _explained(folder):
+        with explained(folder):
             folder.mkdir(parents=True, exist_ok=True)
             with _drafts(folder) as drafts:
                 for name, write in writers.items():
                     write(Path(drafts, name))
                 check_folder(folder, overwrite)  # another command may have finished meanwhile
                 with _uninterrupted():
+                    (folder / "run.json").unlink(missing_ok=True)
+                    shutil.rmtree(folder / FIGURES, ignore_errors=True)
                     for name in RESULT_FILES:
                         if name in writers:
                             Path(drafts, name).replace(folder / name)
@@ -80,34 +95,26 @@ def _write_folder(
     return folder
 
 
-def save(
-    out: str | os.PathLike[str] | None,
-    stem: str,
-    writers: Mapping[str, Writer],
-    page: Callable[[], str] | None,
-    overwrite: bool,
-) -> Path:
-    """The report comes last, so that the numbers are safe whatever becomes of the drawing."""
-    folder = _write_folder(None if out is None else user_path(out), stem, writers, overwrite)
-    if page:
-        write_file(folder / "report.html", page(), overwrite=True)
-    return folder
-
-
-def write_file(path: Path, text: str, overwrite: bool | None) -> None:
+def write_file(path: Path, text: str | bytes, overwrite: bool | None) -> None:
     """`overwrite` is None where the user has no such option."""
     if os.path.lexists(path) and not overwrite:
         other = "" if overwrite is None else ", or replace it with --overwrite"
         raise InputError(f"{path} already exists. Choose another name{other}.")
-    with _explained(path):
+    with explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with _drafts(path.parent) as drafts:
-            Path(drafts, path.name).write_text(text, "utf-8")
+            Path(drafts, path.name).write_bytes(text.encode() if isinstance(text, str) else text)
             Path(drafts, path.name).replace(path)
 
 
 def _drafts(folder: Path) -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder)
+
+
+def clear_drafts(folder: Path) -> None:
+    """Those of a command that was killed while it saved."""
+    for drafts in folder.glob(".unfinished-*"):
+        shutil.rmtree(drafts, ignore_errors=True)
 
 
 def as_cell(text: str) -> str:
@@ -116,12 +123,14 @@ def as_cell(text: str) -> str:
 
 
 @contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def explained(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"cannot write to {folder} ({error.strerror}). Choose another place with --out."
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        fix = "Make room, or choose" if is_full else "Choose"
+        raise Setback(
+            f"cannot write to {folder} ({error.strerror or error}). {fix} another place with --out."
         ) from None
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.errors import InputError
-from abm.experiments.replicates import run_replicates
+from abm.experiments.jobs import Job
+from abm.experiments.replicates import Runner
 from abm.scenario.model import Scenario
 
 
@@ -22,7 +23,8 @@ def project(scenario: Scenario, replicates: int, workers: int | None) -> Project
         return Projection(None, "This run is itself the aggregate projection.")
     aggregate = scenario.set({"run.engine": "expected", "run.replicates": replicates})
     try:
-        censuses = run_replicates(aggregate, workers=workers, label="Projections")
+        with Runner(workers) as runner:
+            censuses = runner.run(Job(aggregate), "Projections").censuses
     except InputError as error:
         reason = str(error).removesuffix(" Use the compiled or mesa engine.")
         return Projection(None, f"There is no aggregate projection. {reason}")

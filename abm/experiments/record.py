@@ -1,10 +1,7 @@
 """A finished run, and its tables and JSON."""
 
-import json
-import platform
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +10,8 @@ import pandas as pd
 
 from abm.aggregate.branching import ExactExtinction, exact_extinction
 from abm.estimate import Estimate, as_json
-from abm.experiments.folder import as_cell
+from abm.experiments.folder import Writer, as_cell
+from abm.experiments.individuals.records import Records
 from abm.experiments.projection import Projection, project
 from abm.experiments.summary import (
     BAND,
@@ -26,15 +24,9 @@ from abm.experiments.summary import (
 from abm.experiments.viability import viability_table
 from abm.scenario.censuses import Censuses
 from abm.scenario.model import Scenario
-from abm.scenario.schema import FORMAT
-from abm.version import __version__
 
 _EXACT_INTEGERS = 2**53
-
-
-def package_versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "mesa")}
-    return {"abm": __version__, "python": platform.python_version(), **libraries}
+BESIDE_COUNTS = ("minima", "first_empty", "stopped_at", "out_of_events", "inexact_from")
 
 
 @dataclass(frozen=True)
@@ -42,6 +34,7 @@ class Record:
     scenario: Scenario  # with the seed, the engine and all else that was asked for
     censuses: Censuses
     workers: int | None
+    records: Records | None = None
 
     @property
     def agent(self) -> str | None:
@@ -51,6 +44,11 @@ class Record:
     @property
     def replicates(self) -> int:
         return len(self.censuses.counts)
+
+    @property
+    def individuals(self) -> dict[str, Any] | None:
+        """What the records say of them."""
+        return self.records.findings if self.records else None
 
     @cached_property
     def summary(self) -> Summary:
@@ -66,7 +64,7 @@ class Record:
             return ExactExtinction(None, "There is no exact chance for an agent class of your own.")
         return exact_extinction(self.scenario)
 
-    @property
+    @cached_property
     def remarks(self) -> dict[str, str]:
         """What a reader must know of the run as a whole."""
         remarks = {
@@ -129,7 +127,17 @@ class Record:
             "final_counts": [as_json(figure.value) for figure in summary.final_counts],
             **{name: as_json(figure.value) for name, figure in summary.overall().items()},
             "exact_extinction_probability": as_json(self.exact_extinction.last),
+            **({"individuals": self.individuals} if self.individuals else {}),
             "notes": notes | self.remarks,
+        }
+
+    def writers(self) -> dict[str, Writer]:
+        return {
+            "counts.csv": self.write_counts,
+            "summary.csv": self.write_summary,
+            "viability.csv": self.write_viability,
+            "minima.npz": self.write_minima,
+            **(self.records.writers() if self.records else {}),
         }
 
     def write_counts(self, path: Path) -> None:
@@ -144,16 +152,5 @@ class Record:
     def write_viability(self, path: Path) -> None:
         self.viability_table(self.scenario.settings.threshold).to_csv(path, lineterminator="\n")
 
-    def write_provenance(self, path: Path) -> None:
-        provenance = {
-            "format": FORMAT,
-            "seed": self.scenario.settings.seed,
-            "engine": self.scenario.settings.engine,
-            **({"agent": self.agent} if self.agent else {}),
-            "versions": package_versions(),
-            "machine": platform.machine(),
-            "notes": self.remarks,
-            "scenario": self.scenario.document,
-        }
-        text = json.dumps(provenance, indent=2, ensure_ascii=False, allow_nan=False)
-        path.write_text(text + "\n", encoding="utf-8")
+    def write_minima(self, path: Path) -> None:
+        np.savez_compressed(path, **{name: getattr(self.censuses, name) for name in BESIDE_COUNTS})

@@ -1,35 +1,116 @@
 """A saved run, read back from its folder."""
 
+import zipfile
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from abm.errors import InputError, located
-from abm.experiments.folder import as_cell
-from abm.experiments.record import Record
+from abm.errors import InputError
+from abm.estimate import Estimate
+from abm.experiments.folder import Writer, as_cell
+from abm.experiments.individuals.records import Records
+from abm.experiments.provenance import read_json
+from abm.experiments.record import BESIDE_COUNTS, Record
+from abm.experiments.summary import Figure, Summary, summarize
 from abm.scenario.censuses import Censuses
 from abm.scenario.loading import load
+from abm.scenario.model import Scenario
 
 
-def reopen(path: Path) -> Record:
-    """The counts and the scenario. A replicate that stopped has NaN for its missing censuses."""
+def results_folder(path: Path) -> Path:
     folder = path.parent if path.name in ("run.json", "counts.csv") else path
     if not (folder / "run.json").is_file():
-        raise InputError(f"{path}: there is no run.json here. Give a folder that abm run saved.")
+        raise InputError(
+            f"{path}: there is no run.json here. Give a folder that abm run, validate, compare or "
+            "sweep has finished. For a fit or a matrix, repeat its command."
+        )
+    return folder
+
+
+def reopen_run(path: Path) -> Record:
+    folder = results_folder(path)
     scenario = load(folder / "run.json")
+    try:
+        if not (folder / "minima.npz").exists():
+            return _without_minima(folder, scenario)
+        with np.load(folder / "minima.npz") as arrays:
+            censuses = _read_counts(folder, scenario, len(arrays["minima"]))
+            for name in BESIDE_COUNTS:
+                getattr(censuses, name)[:] = arrays[name]
+    except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{folder}: these are not the tables that abm run saved ({error!r:.80}). Run it again."
+        ) from None
+    if np.isnan(censuses.counts[np.isnan(censuses.stopped_at)]).any():
+        raise InputError(f"{folder / 'counts.csv'}: rows or values are missing. Run it again.")
+    return Record(scenario, censuses, None, Records.saved_in(folder))
+
+
+def _read_table(path: Path, **options: Any) -> pd.DataFrame:
+    return pd.read_csv(path, float_precision="round_trip", **options)
+
+
+def _read_counts(folder: Path, scenario: Scenario, replicates: int | None) -> Censuses:
+    """A replicate that stopped has NaN for its missing censuses."""
+    table = _read_table(folder / "counts.csv", converters={"environment": str})
     times = {time: index for index, time in enumerate(scenario.settings.census_times)}
-    with located(folder / "counts.csv"):
-        try:
-            table = pd.read_csv(folder / "counts.csv")
-            replicates, census = table["replicate"].to_numpy(int), [times[t] for t in table["time"]]
-            censuses = Censuses.blank(
-                scenario, min(replicates.max() + 1, scenario.settings.replicates)
-            )
-            columns = [as_cell(stage) for stage in scenario.stages]
-            censuses.counts[replicates, census] = table[columns].to_numpy(np.float64)
-        except (OSError, ValueError, LookupError) as error:
-            raise InputError(
-                f"this is not the table that abm run saved ({error!r:.80}). Run it again."
-            ) from None
-    return Record(scenario, censuses, workers=None)
+    rows = table["replicate"].to_numpy(int), np.array([times[t] for t in table["time"]], int)
+    if replicates is None:
+        replicates = min(rows[0].max(initial=0) + 1, scenario.settings.replicates)
+    censuses = Censuses.blank(scenario, replicates)
+    censuses.counts[rows] = table[list(map(as_cell, scenario.stages))].to_numpy(np.float64)
+    if states := {as_cell(state): i for i, state in enumerate(scenario.environment.states)}:
+        censuses.states[rows] = [states[state] for state in table["environment"]]
+    return censuses
+
+
+def _without_minima(folder: Path, scenario: Scenario) -> Record:
+    censuses = _read_counts(folder, scenario, None)
+    reached = (~np.isnan(censuses.counts[..., 0])).sum(axis=1)
+    censuses.stopped_at[:] = np.append(scenario.settings.census_times, np.nan)[reached]
+    return _RecordWithoutMinima(
+        scenario,
+        censuses,
+        None,
+        saved_summary=_read_table(folder / "summary.csv", index_col="quantity"),
+        saved_viability=_read_table(folder / "viability.csv", index_col="time"),
+        saved_remarks=read_json(folder / "run.json").get("notes", {}),
+    )
+
+
+@dataclass(frozen=True)
+class _RecordWithoutMinima(Record):
+    """abm 0.1 did not save each replicate's least size, so what rests on that is read as saved."""
+
+    saved_summary: pd.DataFrame = field(kw_only=True)
+    saved_viability: pd.DataFrame = field(kw_only=True)
+    saved_remarks: dict[str, str] = field(kw_only=True)
+
+    @cached_property
+    def summary(self) -> Summary:
+        found, notes = (
+            summarize(self.scenario, self.censuses),
+            self.saved_summary["note"].fillna(""),
+        )
+        saved: dict[str, Any] = {
+            name: Figure(Estimate(row.estimate, row.low, row.high), (row.q05, row.q95), notes[name])
+            for name, row in self.saved_summary.iterrows()
+            if name in found.overall()
+        }
+        return replace(found, **saved)
+
+    @cached_property
+    def remarks(self) -> dict[str, str]:
+        return self.saved_remarks
+
+    def viability_table(self, threshold: float | None) -> pd.DataFrame:
+        if threshold != self.scenario.settings.threshold:
+            raise InputError("threshold: this folder has no minima.npz. Run it again for another.")
+        return self.saved_viability.copy()
+
+    def writers(self) -> dict[str, Writer]:
+        return {name: write for name, write in super().writers().items() if name != "minima.npz"}

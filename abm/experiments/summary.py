@@ -116,9 +116,8 @@ def _size(sizes: NDArray[np.float64], is_exact: bool) -> Figure:
     if len(sizes) == 1:
         return _alone(value.estimate, is_exact)
     low, high = band(sizes)
-    effective = 1 / float(((sizes / sizes.sum()) ** 2).sum()) if sizes.any() else math.inf
     caution = ""
-    if effective < min(_FEW_EFFECTIVE, len(sizes) / 2):
+    if estimates.effective_number(sizes) < min(_FEW_EFFECTIVE, len(sizes) / 2):
         caution = "A few replicates make up most of the mean, so its interval may be too narrow."
     return Figure(value, (float(low), float(high)), caution)
 
@@ -166,7 +165,7 @@ def _no_growth(has_founders: object, span: float) -> str:
     return "" if has_founders else "The population was empty at time 0, so it has no growth rate."
 
 
-def stop_message(scenario: Scenario, censuses: Censuses) -> str | None:
+def stop_message(scenario: Scenario, censuses: Censuses, is_kept: bool = True) -> str | None:
     stops = censuses.stopped_at[np.isfinite(censuses.stopped_at)]
     if not len(stops):
         return None
@@ -182,13 +181,15 @@ def stop_message(scenario: Scenario, censuses: Censuses) -> str | None:
         fix = (
             f"Use --engine counts, which holds any number; {crowding}; or raise --max-individuals."
         )
-    run = len(censuses.counts)
+    if not is_kept:
+        fix = f"Lower --until; {crowding}; or raise --max-individuals or --max-events."
+    run, kept = len(censuses.counts), " The censuses so far are kept." * is_kept
     unrun = ""
     if run < settings.replicates and not scenario.is_one_projection:
         unrun = f" The other {settings.replicates - run:,} were not run."
     return (
         f"{len(stops):,} of {run:,} replicates stopped before passing {limit}, the first at time "
-        f"{stops.min():g}.{unrun} The censuses so far are kept. {fix}"
+        f"{stops.min():g}.{unrun}{kept} {fix}"
     )
 
 

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from abm.errors import InputError, listing, unknown
+from abm.errors import InputError, located, unknown
 from abm.experiments.record import Record
 from abm.scenario.streams import uniforms
-from abm.scenario.times import tidy
 
 
 def survey_table(
@@ -23,12 +22,8 @@ def survey_table(
     if scenario.settings.engine == "expected":
         raise InputError("a projection has no individuals to find. Survey a run of another engine.")
     censuses = {time: index for index, time in enumerate(scenario.settings.census_times)}
-    wanted = sorted({tidy(time) for time in times}) if times else list(censuses)
-    if missing := [time for time in wanted if time not in censuses]:
-        raise InputError(
-            f"times: the run has no census at {missing[0]:g}. Choose from {listing(censuses)}, "
-            "or run it again with run.times."
-        )
+    with located("times"):
+        wanted = scenario.settings.among_censuses(times or censuses)
     for stage in stages or ():
         if stage not in scenario.stages:
             raise unknown("stage", stage, scenario.stages)

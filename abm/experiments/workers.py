@@ -1,4 +1,4 @@
-"""Sharing replicates among workers. Who runs a replicate, and in which batch, changes nothing."""
+"""Workers on this machine: threads for compiled code, and processes for the rest."""
 
 import os
 import signal
@@ -7,99 +7,75 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Protocol
+from functools import partial
+from pathlib import Path
+from typing import Any
 
-from abm.scenario.censuses import Censuses
+from abm.experiments.batches import Queue
+from abm.experiments.jobs import Harvest, Job, Worker
 
-_BATCH_SECONDS = 0.1  # long enough to hide a batch's overhead, short enough for a lively bar
-PATIENCE_SECONDS = 1.0  # a job that ends sooner is not worth starting processes for
-
-
-class Engine(Protocol):
-    def run(self, replicates: range) -> Censuses: ...
+_PATIENCE_SECONDS = 1.0  # work that ends sooner is not worth starting processes for
 
 
-class Queue:
-    """Hands out replicates in order, and takes in their censuses or their errors."""
+class LocalWorkers:
+    """Processes, once started, serve every later job until `close`."""
 
-    def __init__(
-        self, total: int, largest_batch: int, on_batch: Callable[[range, Censuses], None]
-    ) -> None:
-        self._total, self._largest, self._on_batch = total, largest_batch, on_batch
-        self.handed_out = 0
-        self._lock = threading.Lock()
-        self._errors: dict[int, Exception] = {}
-        self.closed = threading.Event()
+    def __init__(self, asked: int | None) -> None:
+        self._count = asked or _available_cores()
+        self._patience = 0.0 if asked else _PATIENCE_SECONDS
+        self._processes: list[_Process] = []
 
-    def work(self, run: Callable[[range], Censuses], workers: int) -> None:
-        size = 1
-        while batch := self._take(size, workers):
-            start = time.perf_counter()
-            try:
-                censuses = run(batch)
-                with self._lock:
-                    self._on_batch(batch, censuses)
-            except Exception as error:
-                self._errors[batch.start] = error
-                self.closed.set()
-            if time.perf_counter() - start < _BATCH_SECONDS:
-                size = min(2 * size, self._largest)
+    def run(self, job: Job, queue: Queue, spool: Path, replicates: int) -> None:
+        worker, count = Worker(job), min(self._count, replicates)
+        run = partial(worker.run, spool=spool)
+        if hasattr(worker.engine, "cancel"):
+            _run_in_threads(run, worker.engine.cancel, queue, count)
+            return
+        # This process starts at once, and the others join it when they are ready.
+        self._processes += [_Process() for _ in range(count - 1 - len(self._processes))]
+        helpers = [
+            _Helper(process, job, queue, spool, count, self._patience)
+            for process in self._processes[: count - 1]
+        ]
+        start = time.monotonic()
+        try:
+            for helper in helpers:
+                helper.start()
+            queue.work(run, count)
+            _wait_for([helper for helper in helpers if helper.is_working])
+        finally:
+            queue.abandon()
+        self._patience = max(self._patience - (time.monotonic() - start), 0)
+        if reasons := [helper.failure for helper in helpers if helper.failure]:
+            warnings.warn(
+                f"Worker processes could not be used ({reasons[0]}), so all ran in this one.",
+                stacklevel=2,
+            )
 
-    def raise_first_error(self) -> None:
-        """Every earlier batch has finished by now, so this is the same error on any machine."""
-        if self._errors:
-            raise self._errors[min(self._errors)]
-
-    def _take(self, size: int, workers: int) -> range:
-        with self._lock:
-            if self.closed.is_set():
-                return range(0)
-            fair_share = max((self._total - self.handed_out) // (2 * workers), 1)
-            batch = range(self.handed_out, self.handed_out + min(size, fair_share))
-            self.handed_out = batch.stop
-            if self.handed_out == self._total:
-                self.closed.set()
-            return batch
+    def close(self) -> None:
+        for process in self._processes:
+            process.close()
 
 
-def available_cores() -> int:
+def _available_cores() -> int:
     from loky import cpu_count  # unlike os.cpu_count, it knows of containers and job schedulers
 
     return cpu_count()
 
 
-def run_in_threads(engine: Engine, cancel: Callable[[], None], queue: Queue, workers: int) -> None:
+def _run_in_threads(
+    run: Callable[[range], Harvest], cancel: Callable[[], None], queue: Queue, workers: int
+) -> None:
     """For an engine that releases the GIL. This thread only waits, and so can hear Ctrl-C."""
-    threads = [
-        threading.Thread(target=queue.work, args=(engine.run, workers)) for _ in range(workers)
-    ]
+    threads = [threading.Thread(target=queue.work, args=(run, workers)) for _ in range(workers)]
     try:
         for thread in threads:
             thread.start()
         _wait_for(threads)
     finally:
-        queue.closed.set()
+        queue.abandon()
         cancel()
         _wait_for(threads)
-
-
-def run_in_processes(engine: Engine, queue: Queue, workers: int, patience: float) -> None:
-    """This process starts at once, and others join it if work is left after `patience` seconds."""
-    helpers = [_Helper(engine, queue, workers, patience) for _ in range(workers - 1)]
-    try:
-        for helper in helpers:
-            helper.start()
-        queue.work(engine.run, workers)
-        _wait_for([helper for helper in helpers if helper.is_working])
-    finally:
-        queue.closed.set()
-        for helper in helpers:
-            helper.dismiss()
-    if reasons := [helper.failure for helper in helpers if helper.failure]:
-        warnings.warn(
-            f"Worker processes could not be used ({reasons[0]}), so all ran in this one.",
-            stacklevel=2,
-        )
 
 
 def _wait_for(threads: list[Any]) -> None:
@@ -108,43 +84,59 @@ def _wait_for(threads: list[Any]) -> None:
             thread.join(0.1)  # on Windows, a wait without a timeout is deaf to Ctrl-C
 
 
-class _Helper(threading.Thread):
-    """Feeds one worker process. Loky sends classes by value, so a notebook's agents work too."""
+class _Process:
+    """One worker process, started on first use."""
 
-    def __init__(self, engine: Engine, queue: Queue, workers: int, patience: float) -> None:
-        super().__init__(daemon=True)
-        self._job = engine, queue, workers, patience
+    def __init__(self) -> None:
         self._pool: Any = None
-        self._pool_lock = threading.Lock()
+        self._lock = threading.Lock()
+        self._is_closed = False
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        from loky import ProcessPoolExecutor
+
+        with self._lock:
+            if self._is_closed:
+                raise RuntimeError("the work is over")
+            if self._pool is None:
+                _leave_interrupts_to_parent()
+                self._pool = ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),))
+            future = self._pool.submit(function, *arguments)
+        return future.result()
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            if self._pool:
+                self._pool.shutdown(kill_workers=True)
+
+
+class _Helper(threading.Thread):
+    """Feeds one job to one process."""
+
+    def __init__(
+        self, process: _Process, job: Job, queue: Queue, spool: Path, workers: int, patience: float
+    ) -> None:
+        super().__init__(daemon=True)
+        self._work = process, job, queue, spool, workers, patience
         self.is_working = False
         self.failure = ""
 
     def run(self) -> None:
-        from loky import ProcessPoolExecutor
-
-        engine, queue, workers, patience = self._job
+        process, job, queue, spool, workers, patience = self._work
         if queue.closed.wait(patience):
             return
+        from abm.experiments.parcels import pack, run_packed
+
         try:
-            with self._pool_lock:
-                if queue.closed.is_set():
-                    return
-                _leave_interrupts_to_parent()
-                self._pool = ProcessPoolExecutor(1)
-                started = self._pool.submit(_install, engine, os.getpid())
-            started.result()
+            parcel = pack(job, with_modules=False)
+            process.call(run_packed, parcel, range(0), spool)
         except Exception as error:
             if not queue.closed.is_set():
-                self.failure = str(error.__cause__ or error).strip(' "\n').splitlines()[-1]
+                self.failure = str(error).strip(' "\n').rpartition("\n")[2] or repr(error)
             return
         self.is_working = True
-        queue.work(lambda batch: self._pool.submit(_run_installed, batch).result(), workers)
-
-    def dismiss(self) -> None:
-        with self._pool_lock:
-            if self._pool:
-                self._pool.shutdown(kill_workers=True)
-        _wait_for([self])
+        queue.work(lambda batch: process.call(run_packed, parcel, batch, spool), workers)
 
 
 def _leave_interrupts_to_parent() -> None:
@@ -156,17 +148,9 @@ def _leave_interrupts_to_parent() -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
 
 
-_installed: list[Engine] = []
-
-
-def _install(engine: Engine, parent: int) -> None:
+def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_when_orphaned, args=(parent,), daemon=True).start()
-    _installed.append(engine)
-
-
-def _run_installed(batch: range) -> Censuses:
-    return _installed[-1].run(batch)
 
 
 def _exit_when_orphaned(parent: int) -> None:

@@ -53,6 +53,11 @@ def write_up(name: str, counts: Counts, fits: Mapping[str, Curves], scale: str) 
         f"least squares on the {'log ' * (scale == 'log')}counts",
         answer,
         sections,
+        "We fitted Malthus's curve, N0 exp(st), and the logistic curve, K / (1 + (K / N0 − 1) "
+        f"exp(−st)), to the counts in {name} by least squares on the {'log ' * (scale == 'log')}"
+        "counts, with the Python package abm, and compared them by AICc. Intervals are 95% profile "
+        "intervals with the F test's cut-off. They assume that the curve is right, and that the "
+        "errors are independent.",
     )
 
 

@@ -45,6 +45,8 @@ def write_up(found: dict[str, Any]) -> WriteUp:
         f"x′ = s x (1 − x), with s = {s:g}, from x = {found['orbit'][0]:g}",
         answer,
         sections,
+        f"We iterated x′ = s x (1 − x) with s = {s:g} in the Python package abm. The Lyapunov "
+        "exponent is the mean log slope of the map along the settled orbit.",
     )
 
 

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from abm.report import wording
+from abm.report.methods import odd_paragraph
 from abm.report.write_up import Section, WriteUp
+from abm.scenario.model import Scenario
 
 _SCALARS = {
     "lambda": "Growth rate λ",
@@ -37,7 +39,7 @@ def _shown(value: Any) -> str:
     return wording.UNDEFINED if value is None or math.isnan(value) else f"{value:.6g}"
 
 
-def write_up(name: str, found: dict[str, Any]) -> WriteUp:
+def write_up(name: str, found: dict[str, Any], scenario: Scenario | None) -> WriteUp:
     stages, stochastic = found["stages"], found.get("stochastic")
     scalars = [(label, _shown(found[key])) for key, label in _SCALARS.items()]
     columns = [[None] * len(stages) if found[key] is None else found[key] for key in _VECTORS]
@@ -60,9 +62,23 @@ def write_up(name: str, found: dict[str, Any]) -> WriteUp:
     for title, holder, key in maps:
         if holder[key] is not None:
             sections += _matrix_sections(title, holder, key)
-    return WriteUp(
-        name, f"matrix analysis of {wording.plural(len(stages), 'stage')}", _answer(found), sections
+    setting = f"matrix analysis of {wording.plural(len(stages), 'stage')}"
+    methods = (
+        "We took λ, the stable stages and the reproductive values from the "
+        f"{'mean ' * bool(stochastic)}"
+        "projection matrix's dominant eigenvalue and eigenvectors, and from them the sensitivities "
+        "and elasticities, with the Python package abm."
     )
+    if stochastic:
+        methods += (
+            " Long-run growth was the mean log growth over "
+            f"{wording.plural(stochastic['chains'], 'chain')} "
+            f"of {stochastic['steps']:,} steps, with seed {stochastic['seed']}."
+        )
+    if scenario:
+        aggregate = scenario.with_settings(engine="expected")
+        methods = odd_paragraph(aggregate, "analyse the life cycle's matrix", methods)
+    return WriteUp(name, setting, _answer(found), sections, methods, scenario=scenario)
 
 
 def _answer(found: dict[str, Any]) -> str:

@@ -1,10 +1,17 @@
 """What all figures share."""
 
+import math
+import textwrap
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 # Okabe and Ito's palette, which stays distinct to colour-blind readers.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 INK = "#222222"
+_LOG_SPAN = 100  # a log scale helps once the values span this factor
+_COLUMNS = 3
 
 
 def colour_of(index: int) -> str:
@@ -27,3 +34,53 @@ def add_legend(owner: Any, keys: list[Any], **layout: Any) -> None:
         for text, key in zip(legend.get_texts(), keys, strict=True):
             # Set afterwards, or Matplotlib would hide "_x" and typeset "$x$".
             text.set(text=key.get_label(), parse_math=False)
+
+
+def suits_log_scale(values: Any) -> bool:
+    known = np.ravel(values)[np.isfinite(np.ravel(values))]
+    return bool(len(known) and known.min() > 0 and known.max() > _LOG_SPAN * known.min())
+
+
+def panels(figure: Any, titles: Sequence[str]) -> list[Any]:
+    columns = 2 if len(titles) == 4 else min(len(titles), _COLUMNS)
+    axes = []
+    for index, title in enumerate(titles):
+        axes.append(figure.add_subplot(math.ceil(len(titles) / columns), columns, index + 1))
+        wrapped = textwrap.fill(title, 78 // columns, max_lines=3, placeholder="…")
+        axes[-1].set_title(wrapped, parse_math=False, fontsize="medium", fontweight="bold")
+    return axes
+
+
+def panels_height(count: int) -> float:
+    return max(2.5 * math.ceil(count / _COLUMNS), 3.2)
+
+
+def draw_estimates(
+    ax: Any, x: Any, estimates: Any, colour: str = PALETTE[0], label: str = ""
+) -> Any:
+    """A curve in the band of its intervals."""
+    middle, low, high = np.reshape(np.array(estimates, float), (-1, 3)).T
+    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+    marker = "o" if len(middle) <= 12 else ""
+    return ax.plot(x, middle, color=colour, linewidth=2, marker=marker, markersize=4, label=label)[
+        0
+    ]
+
+
+def label_counts(ax: Any, unit: str, is_log: bool) -> None:
+    """For numbers of individuals over time."""
+    if is_log:
+        use_log_scale(ax)
+    else:
+        ax.set_ylim(bottom=0)
+    label_axes(ax, time_label(unit), "Individuals (log scale)" if is_log else "Individuals")
+    ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
+    ax.margins(x=0)
+
+
+def use_log_scale(ax: Any) -> None:
+    ax.set_ymargin(0.02)
+    ax.set_yscale("log")
+    if ax.dataLim.y1 > 1e100:  # Matplotlib's own ticks overflow beyond the data
+        ax.set_yticks(10.0 ** np.arange(0, math.log10(ax.dataLim.y1), 50))
+        ax.minorticks_off()

@@ -48,7 +48,14 @@ def write_up(name: str, surveys: Surveys, fits: Mapping[str, Turnover]) -> Write
     sections.append(reading_section(surveys.reading, surveys.notes))
     sites, times = surveys.visits.shape
     setting = f"{wording.plural(sites, 'site')} at {wording.plural(times, 'time')}, {model}"
-    return WriteUp(f"Turnover in {name}", setting, _answer(fits, surveys.unit), sections)
+    methods = (
+        f"We treated presence in {name} as a two-state Markov chain in continuous time, with "
+        f"{model}, and estimated its colonization and extinction rates by maximum likelihood with "
+        "the Python package abm. Intervals are 95% profile-likelihood intervals. They assume that "
+        "sites are alike and independent, and that a site's fate depends only on its being "
+        "occupied."
+    )
+    return WriteUp(f"Turnover in {name}", setting, _answer(fits, surveys.unit), sections, methods)
 
 
 def _answer(fits: Mapping[str, Turnover], unit: str) -> str:

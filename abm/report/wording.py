@@ -1,28 +1,13 @@
-"""A run in words and rounded numbers, the same on the terminal and in the report."""
+"""Numbers and lists in words, as every report writes them."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 
 from rich.cells import cell_len
 
 from abm.estimate import Estimate
-from abm.experiments.record import Record
-from abm.experiments.summary import BAND, Figure
 
 UNDEFINED = "–"
-BAND_NAME = f"middle {BAND[1] - BAND[0]:.0%} of replicates"
-BAND_HEADING = f"{BAND[1] - BAND[0]:.0%} of replicates"
-
-
-@dataclass(frozen=True)
-class Line:
-    label: str
-    estimate: str
-    interval: str
-    band: str = ""
-    is_part: bool = False  # of the line above
-    note: str = ""
 
 
 def size(value: float) -> str:
@@ -56,69 +41,31 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def setting(record: Record) -> str:
-    settings = record.scenario.settings
-    kind = "projection" if settings.engine == "expected" else "replicate"
-    agent = f" with {record.agent} agents" if record.agent else ""
-    return (
-        f"{plural(record.replicates, kind)} to {record.scenario.unit} {settings.until:g}, "
-        f"{settings.engine} engine{agent}, seed {settings.seed}"
-    )
-
-
-def summary_lines(record: Record) -> list[Line]:
-    summary, unit, settings = record.summary, record.scenario.unit, record.scenario.settings
-    per = "" if unit == "time" else f"/{unit}"
-    stages = zip(record.scenario.stages, summary.final_counts, strict=True)
-    lines = [
-        _line("Mean final size", summary.final_size, size),
-        *(_line(stage, replace(figure, note=""), size, is_part=True) for stage, figure in stages),
-        _line(f"Log growth{per} of mean", summary.growth_of_mean, growth),
-        _line(f"Median log growth{per}", summary.median_growth, growth),
-        _line("Mean minimum size", summary.minimum_size, size),
-        _line("Chance of extinction", summary.extinction_probability, chance),
-    ]
-    if not math.isnan(exact := record.exact_extinction.last):
-        lines.append(Line("exact, by theory", chance(exact), "", is_part=True))
-    ever = summary.ever_extinct.value.estimate
-    if ever > summary.extinction_probability.value.estimate:
-        lines.append(_line("at some time", summary.ever_extinct, chance, is_part=True))
-    if ever > 0:
-        lines.append(_line("Median time to extinction", summary.median_time_to_extinction, size))
-    if settings.threshold is not None:
-        lines.append(
-            _line(
-                f"Chance of falling below {size(settings.threshold)}",
-                summary.below_threshold,
-                chance,
-            )
-        )
-    return lines
-
-
-def summary_notes(record: Record) -> list[str]:
-    return list(dict.fromkeys(line.note for line in summary_lines(record) if line.note))
-
-
-def headline(record: Record) -> str:
-    scenario, summary = record.scenario, record.summary
-    if "stopped" in record.remarks:
-        return "The population outgrew the limit of this run, so there is no final size."
-    start = record.censuses.counts[:, 0].sum(axis=1).mean()
-    sentence = (
-        f"The population goes from {size(start)} to {'a mean of ' * (record.replicates > 1)}"
-        f"{size(summary.final_size.value.estimate)} by {scenario.unit} {scenario.settings.until:g}"
-    )
-    if math.isnan(extinct := summary.extinction_probability.value.estimate):
-        return f"{sentence}."
-    gone = round(extinct * record.replicates)
-    return (
-        f"{sentence}, and is then extinct in {gone:,} of {plural(record.replicates, 'replicate')}."
-    )
+def in_words(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def number(value: float) -> str:
     return UNDEFINED if math.isnan(value) else size(value) if value >= 0 else f"-{size(-value)}"
+
+
+def signed(value: float) -> str:
+    return "+" * (value > 0) + number(value)
+
+
+def percent_change(share: float) -> str:
+    if abs(share) >= 1e4 or 0 < abs(share) < 1e-3:
+        return f"{100 * share:+.2g}%"
+    return f"{100 * share:+,.0f}%" if abs(share) >= 0.1 else f"{100 * share:+.1f}%"
+
+
+def outcome_name(key: str) -> str:
+    names = {
+        "final_size": "Mean final size",
+        "growth_of_mean": "Log growth of mean",
+        "extinction_probability": "Chance of extinction",
+    }
+    return names.get(key, f"Mean {key.removeprefix('mean_')}")
 
 
 def span(low: float, high: float, style: Callable[[float], str] = number) -> str:
@@ -130,27 +77,6 @@ def span(low: float, high: float, style: Callable[[float], str] = number) -> str
 def with_interval(value: Estimate, style: Callable[[float], str] = number) -> tuple[str, str]:
     estimate, low, high = value
     return UNDEFINED if math.isnan(estimate) else style(estimate), span(low, high, style)
-
-
-def _line(label: str, figure: Figure, style: Callable[[float], str], is_part: bool = False) -> Line:
-    return Line(
-        label, *with_interval(figure.value, style), span(*figure.band, style), is_part, figure.note
-    )
-
-
-def as_text(record: Record) -> str:
-    """The summary as a plain table."""
-    heading = f"{record.scenario.name}: {setting(record)}"
-    if "stopped" in record.remarks:
-        return "\n\n".join([heading, *summary_notes(record)])
-    rows: list[tuple[str, ...]] = [("", "estimate", "95% interval", BAND_HEADING)]
-    rows += [
-        ("  " * line.is_part + line.label, line.estimate, line.interval, line.band)
-        for line in summary_lines(record)
-    ]
-    if record.replicates == 1:
-        rows = [row[:2] for row in rows]
-    return "\n\n".join([heading, aligned(rows), *summary_notes(record)])
 
 
 def aligned(rows: Sequence[Sequence[str]], is_prose: bool = False) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from abm.report.wording import aligned
+from abm.scenario.model import Scenario
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,30 @@ class WriteUp:
     setting: str
     answer: str
     sections: Sequence[Section]
+    methods: str  # a paragraph for a paper
+    remarks: Sequence[str] = ()  # what a reader must not miss
+    scenario: Scenario | None = None  # whose life cycle and assumptions are shown
+
+    @property
+    def figures(self) -> list[Section]:
+        return [section for section in self.sections if section.figure]
+
+    @property
+    def tables(self) -> list[Section]:
+        return [section for section in self.sections if section.in_page and not section.figure]
 
     def as_text(self) -> str:
-        parts = [f"{self.title}: {self.setting}", _wrapped(self.answer)]
-        for section in self.sections:
-            if section.in_terminal and not section.figure:
-                table = [aligned(section.rows, is_prose=section.is_prose)] if section.rows else []
-                parts.append("\n".join([section.heading, *table, *map(_wrapped, section.notes)]))
-        return "\n\n".join(parts)
+        opening = [f"{self.title}: {self.setting}", *map(_wrapped, [self.answer, *self.remarks])]
+        return "\n\n".join([*opening, *tables_as_text(self.sections)])
+
+
+def tables_as_text(sections: Sequence[Section]) -> list[str]:
+    parts = []
+    for section in sections:
+        if section.in_terminal and not section.figure:
+            table = [aligned(section.rows, is_prose=section.is_prose)] if section.rows else []
+            parts.append("\n".join([section.heading, *table, *map(_wrapped, section.notes)]))
+    return parts
 
 
 def reading_section(reading: Sequence[tuple[str, str]], notes: Sequence[str]) -> Section:

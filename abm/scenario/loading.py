@@ -32,7 +32,7 @@ def load(source: Source) -> Scenario:
         return source
     if isinstance(source, Mapping):
         with located("scenario"):
-            return _build(_plain(source), Origin("scenario", "scenario"), Path())
+            return _build(plain(source), Origin("scenario", "scenario"), Path())
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a bundled name, a path or a dict, not {source!r:.60}.")
     path = find(source)
@@ -51,7 +51,7 @@ def revise(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     data = scenario.document
     with located(scenario.origin.place):
         for key, value in changes.items():
-            apply_change(data, str(key), _plain(value))
+            apply_change(data, str(key), plain(value))
         return _build(data, scenario.origin, Path(), known_notes=scenario.notes)
 
 
@@ -135,12 +135,12 @@ def _build(
     return scenario
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A copy in the types that a file would give, so that arrays, tuples and paths serve too."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "to_numpy"):

@@ -5,16 +5,16 @@ from __future__ import annotations
 import json
 import math
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from abm.errors import InputError
+from abm.errors import InputError, listing
 from abm.scenario.environment import Environment
 from abm.scenario.rules import Action, Arrival, Birth, Event, Fates, Founders, Rate, Trait
 from abm.scenario.schema import DEFAULT_MAX_EVENTS, DEFAULT_MAX_INDIVIDUALS
-from abm.scenario.times import multiples
+from abm.scenario.times import multiples, tidy
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,16 @@ class Settings:
         asked = self.times or multiples(self.every, self.until, "run.every")
         times = sorted({0, self.until, *(time for time in asked if time <= self.until)})
         return list(map(int if all(time == int(time) for time in times) else float, times))
+
+    def among_censuses(self, times: Iterable[float]) -> list[float]:
+        """These times in order, once it is clear that each is a census."""
+        wanted = {tidy(time) for time in times}
+        if missing := sorted(wanted.difference(self.census_times)):
+            raise InputError(
+                f"the run has no census at {missing[0]:g}. Choose from "
+                f"{listing(self.census_times)}, or run it with run.times."
+            )
+        return [time for time in self.census_times if time in wanted]
 
     def event_limit(self, engine: str) -> float:
         return self.max_events or DEFAULT_MAX_EVENTS.get(engine, math.inf)
@@ -107,6 +117,10 @@ class Scenario:
             raise InputError(f'set: give a dict, such as {{"p": 0.8}}, not {changes!r:.60}.')
         return revise(self, {**(changes or {}), **more})
 
+    def with_settings(self, **settings: Any) -> Scenario:
+        """For the runs inside an analysis: nothing is checked, and `document` stays as it was."""
+        return replace(self, settings=replace(self.settings, **settings))
+
     @property
     def document(self) -> dict[str, Any]:
         return json.loads(self.source)
@@ -114,6 +128,10 @@ class Scenario:
     @property
     def is_continuous(self) -> bool:
         return self.time == "continuous"
+
+    @property
+    def keeps_individuals(self) -> bool:
+        return self.settings.engine in ("compiled", "mesa")
 
     @property
     def meets_chance(self) -> bool:
@@ -138,6 +156,12 @@ class Scenario:
             *(event.rate for event in self.events),
             *(action.amount for action in self.actions),
         ]
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        from abm.scenario.display import as_html
+
+        return as_html(self)
 
     def __dir__(self) -> list[str]:
         return ["description", "name", "parameters", "set", "stages", "time", "unit"]

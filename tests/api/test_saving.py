@@ -10,6 +10,8 @@ import abm
 from abm.experiments.record import Record
 from tests.support.scenarios import one_stage
 
+TABLES = ["counts.csv", "minima.npz", "run.json", "summary.csv", "viability.csv"]
+
 
 @pytest.fixture
 def result():
@@ -21,13 +23,7 @@ def listing(folder):
 
 
 def test_the_folder_holds_the_tables_and_the_provenance(result):
-    assert listing(result.save("out")) == [
-        "counts.csv",
-        "report.html",
-        "run.json",
-        "summary.csv",
-        "viability.csv",
-    ]
+    assert listing(result.save("out")) == sorted([*TABLES, "report.html"])
     table = pd.read_csv("out/counts.csv")
     assert list(table) == ["replicate", "time", *result.scenario.stages, "environment"]
     assert (table == result.counts).all(axis=None)
@@ -83,7 +79,7 @@ def test_earlier_results_are_replaced_only_when_asked_and_then_wholly(result):
     with pytest.raises(abm.InputError, match="--overwrite"):
         result.save("out")
     result.save("out", report=False, overwrite=True)
-    assert listing("out") == ["counts.csv", "notes.txt", "run.json", "summary.csv", "viability.csv"]
+    assert listing("out") == sorted([*TABLES, "notes.txt"])
     assert [result.save(report=False).name for _ in range(2)] == ["polar-bear", "polar-bear-2"]
 
 
@@ -97,20 +93,20 @@ def test_a_failure_while_saving_leaves_things_as_they_were(result, monkeypatch, 
     def fail(*_):
         raise failure
 
-    monkeypatch.setattr(Record, "write_provenance", fail)
+    monkeypatch.setattr(Record, "write_minima", fail)
     for folder in ("old", "new"):
         with pytest.raises(raised):
-            abm.run("earthworm", until=1, out=folder, overwrite=True)
+            abm.run("earthworm", until=1).save(folder, overwrite=True)
     assert listing(".") == ["old"]
-    assert listing("old") == ["counts.csv", "run.json", "summary.csv", "viability.csv"]
+    assert listing("old") == TABLES
     assert Path("old/counts.csv").read_text() == before
 
 
 def test_the_counts_are_kept_if_the_report_is_interrupted(result, monkeypatch):
-    monkeypatch.setattr("abm.report.page.run_page", lambda _: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr("abm.report.page.page", lambda *_: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         result.save("out")
-    assert listing("out") == ["counts.csv", "run.json", "summary.csv", "viability.csv"]
+    assert listing("out") == TABLES
 
 
 def test_ctrl_c_waits_until_all_the_files_are_in_place(result, monkeypatch):
@@ -120,7 +116,7 @@ def test_ctrl_c_waits_until_all_the_files_are_in_place(result, monkeypatch):
     )
     with pytest.raises(KeyboardInterrupt):
         result.save("out", report=False)
-    assert listing("out") == ["counts.csv", "run.json", "summary.csv", "viability.csv"]
+    assert listing("out") == TABLES
 
 
 def test_names_stay_text_in_a_spreadsheet():

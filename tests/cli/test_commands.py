@@ -3,16 +3,13 @@ import json
 import os
 import signal
 import sys
-import time
 from pathlib import Path
 
 import psutil
 import pytest
 
 import abm
-from tests.support.commands import command, finish, start
-
-on_unix = pytest.mark.skipif(sys.platform == "win32", reason="needs process groups and terminals")
+from tests.support.commands import command, finish, on_unix, start, wait_until
 
 
 def test_list_new_run_and_run_again():
@@ -68,14 +65,6 @@ def test_the_limit_is_status_3_and_keeps_the_censuses():
     assert "\n1,2," in Path("o/counts.csv").read_text()
 
 
-def wait_until(condition):
-    for _ in range(2400):
-        if condition():
-            return
-        time.sleep(0.05)
-    pytest.fail("waited two minutes in vain")
-
-
 def is_gone(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE
@@ -88,7 +77,7 @@ def is_gone(process):
     ("engine", "number"),
     [("compiled", "SIGINT"), ("mesa", "SIGINT"), ("mesa", "SIGTERM"), ("mesa", "SIGKILL")],
 )
-def test_an_interruption_leaves_no_file_and_no_worker(engine, number):
+def test_an_interruption_leaves_only_its_checkpoint_and_no_worker(engine, number):
     abm.run("polar-bear", replicates=1)  # so that the command has nothing to compile
     options = ["--engine", engine, "--replicates", 200_000, "--workers", 2, "--out", "o"]
     process = start("run", "polar-bear", *options, start_new_session=True)
@@ -101,7 +90,7 @@ def test_an_interruption_leaves_no_file_and_no_worker(engine, number):
     (os.killpg if number == "SIGINT" else os.kill)(process.pid, getattr(signal, number))
     finish(process, status=-signal.SIGKILL if number == "SIGKILL" else 130)
     wait_until(lambda: all(map(is_gone, children)))
-    assert not list(Path().iterdir())
+    assert [path.name for path in Path().glob("o/*")] == ["abm-unfinished"]
 
 
 @on_unix

@@ -6,7 +6,7 @@ import pytest
 
 import abm
 from abm.compiled import engine as compiled
-from abm.experiments.replicates import make_engine
+from abm.experiments.jobs import make_engine
 from abm.scenario.journal import DIED, JOINED, MOVED, PAGE_ROWS, REMOVED, SEEN, Journal
 from tests.support.scenarios import INDIVIDUAL, births, events, fitness, one_stage
 

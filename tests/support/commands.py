@@ -3,6 +3,11 @@
 import os
 import subprocess
 import sys
+import time
+
+import pytest
+
+on_unix = pytest.mark.skipif(sys.platform == "win32", reason="needs process groups and terminals")
 
 
 def start(*arguments, env=None, **options):
@@ -26,3 +31,11 @@ def finish(process, status=0):
 def command(*arguments, status=0, **options):
     """Standard output and standard error."""
     return finish(start(*arguments, **options), status)
+
+
+def wait_until(condition):
+    for _ in range(2400):
+        if condition():
+            return
+        time.sleep(0.05)
+    pytest.fail("waited two minutes in vain")

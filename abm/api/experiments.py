@@ -1,0 +1,86 @@
+"""The findings of `validate`, `compare` and `sweep` as an `Analysis`, fresh or from a folder."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from abm.api.analysis import Analysis
+from abm.estimate import from_json
+from abm.report import comparison, sweep, validation, validation_figures
+from abm.scenario.model import Scenario
+
+Found = dict[str, Any]
+
+
+def analysis_of(command: str, scenario: Scenario, found: Found) -> Analysis:
+    table, write_up, draw = {
+        "validate": (_checks_table, validation.write_up, validation_figures.draw_total),
+        "compare": (_outcomes_table, comparison.write_up, comparison.draw_arms),
+        "sweep": (_points_table, sweep.write_up, sweep.draw_final_size),
+    }[command]
+    stem = f"{scenario.origin.stem}-{command}"
+    return Analysis(
+        stem, found, table(found), write_up(scenario, found), partial(draw, scenario, found)
+    )
+
+
+def _spread(row: Found) -> Found:
+    """With its `difference` as three columns."""
+    columns: Found = {}
+    for key, value in row.items():
+        is_estimate = key == "difference"
+        columns |= (
+            dict(zip((key, "low", "high"), from_json(value), strict=True))
+            if is_estimate
+            else {key: value}
+        )
+    return columns
+
+
+def _checks_table(found: Found) -> pd.DataFrame:
+    columns = [
+        "model",
+        "against",
+        "measure",
+        "must_agree",
+        "outcome",
+        "tests",
+        "of",
+        "time",
+        "at_most",
+        "value",
+        "reference",
+        "difference",
+        "low",
+        "high",
+    ]
+    return pd.DataFrame(map(_spread, found["checks"]), columns=columns).set_index(columns[:3])
+
+
+def _outcomes_table(found: Found) -> pd.DataFrame:
+    outcomes = found["outcomes"]
+    table = pd.DataFrame(
+        map(_spread, outcomes.values()), pd.Index(outcomes, name="outcome"), dtype=float
+    )
+    return table.assign(note=[found["notes"].get(name, "") for name in outcomes])
+
+
+def _points_table(found: Found) -> pd.DataFrame:
+    """A row for each point. The keys that vary are columns like any other."""
+    points = found["points"]
+    names = dict.fromkeys(["final_size", *(name for point in points for name in point["outcomes"])])
+    figures: Found = {"status": [point["status"] for point in points]}
+    for name in names:
+        parts = zip(*(from_json(point["outcomes"].get(name)) for point in points), strict=True)
+        figures |= dict(zip((name, f"{name}_low", f"{name}_high"), parts, strict=True))
+    figures["note"] = [" ".join(dict.fromkeys(point["notes"].values())) for point in points]
+    keys = {
+        f"parameters.{key}" if key in figures else key: [_cell(p["values"][key]) for p in points]
+        for key in found["vary"]
+    }
+    return pd.DataFrame(keys | figures)
+
+
+def _cell(value: Any) -> Any:
+    return str(value) if isinstance(value, list | dict) else value

@@ -1,0 +1,33 @@
+"""`abm.reopen`."""
+
+import os
+
+from abm.api.analysis import Analysis
+from abm.api.experiments import analysis_of
+from abm.api.result import Result
+from abm.errors import InputError
+from abm.experiments.provenance import read_json
+from abm.experiments.reopening import reopen_run, results_folder
+from abm.scenario.loading import load
+from abm.tables.text import user_path
+
+
+def reopen(folder: str | os.PathLike[str]) -> Result | Analysis:
+    """Read back what `run`, `validate`, `compare` or `sweep` saved. No replicate is run again."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"give the folder that a result was saved in, not {folder!r:.60}.")
+    folder = results_folder(user_path(folder))
+    provenance = read_json(folder / "run.json")
+    found: Result | Analysis
+    if (command := provenance.get("command", "run")) == "run":
+        found = Result(reopen_run(folder))
+    else:
+        scenario, findings = load(folder / "run.json"), read_json(folder / "analysis.json")
+        try:
+            found = analysis_of(command, scenario, findings)
+        except (LookupError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"{folder / 'analysis.json'}: this is not the file that abm saved ({error!r:.80})."
+            ) from None
+    found._provenance, found._folder = provenance, folder
+    return found

@@ -1,0 +1,87 @@
+"""What every result shares: a folder, a report, and a display in notebooks."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from abc import ABC, abstractmethod
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from abm.api import arguments
+from abm.experiments.folder import FIGURES, Writer, folder_name, write_file, write_folder
+from abm.experiments.provenance import package_versions, write_json
+from abm.report.write_up import WriteUp
+from abm.tables.text import user_path
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Saveable(ABC):
+    _stem: str  # what a new folder is called
+    _provenance: dict[str, Any] | None = None  # for run.json
+    _folder: Path | None = None  # where it was last saved, or read from
+
+    def save(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        report: bool = True,
+        overwrite: bool = False,
+        figures: str | None = None,
+    ) -> Path:
+        """Write the tables and `report.html`. Returns their folder: without `out`, a new one.
+
+        `figures`, "svg" or "pdf", also saves each figure of the report as a file.
+        """
+        arguments.figure_format(figures)
+        writers = self._writers()
+        if self._provenance:
+            writers["run.json"] = partial(write_json, self._provenance)
+        folder = None if out is None else user_path(out)
+        self._settle_in(write_folder(folder, self._stem, writers, overwrite))
+        return self._draw(report, figures)  # last, so that the numbers are safe whatever happens
+
+    def _settle_in(self, folder: Path) -> None:
+        self._folder = folder
+
+    def _draw(self, report: bool, figures: str | None) -> Path:
+        assert self._folder
+        if report or figures:
+            from abm.report.page import drawn, page
+
+            write_up = self._write_up(with_figures=True)
+            if report:
+                versions = (self._provenance or {}).get("versions", package_versions())
+                write_file(self._folder / "report.html", page(write_up, versions), overwrite=True)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                for number, section in enumerate(write_up.figures if figures else (), start=1):
+                    name = f"{number}-{folder_name(section.heading.lower())[:40]}.{figures}"
+                    write_file(self._folder / FIGURES / name, drawn(section, str(figures)), True)
+            if any("missing from" in str(each.message) for each in caught):
+                warnings.warn(
+                    "Matplotlib's font lacks some letters of these names, so the PDF figures show "
+                    "boxes. SVG figures have them all.",
+                    stacklevel=3,
+                )
+        return self._folder
+
+    def _repr_html_(self) -> str:
+        from abm.report.markup import for_notebook
+
+        return for_notebook(self._write_up(with_figures=False))
+
+    @abstractmethod
+    def _writers(self) -> dict[str, Writer]: ...
+
+    @abstractmethod
+    def _write_up(self, with_figures: bool) -> WriteUp: ...
+
+
+def new_axes() -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.figure(layout="constrained").subplots()

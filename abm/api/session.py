@@ -1,0 +1,153 @@
+"""The course of a command that runs replicates: its seed, workers, checkpoint and folder."""
+
+import logging
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from abm.api import arguments
+from abm.api.saving import Saveable
+from abm.errors import InputError, LimitError, Setback, located
+from abm.experiments.checkpoint import Checkpoint
+from abm.experiments.folder import ANY_NEW_FOLDER, clear_drafts
+from abm.experiments.provenance import differences, fingerprint, provenance, this_platform
+from abm.experiments.replicates import Runner
+from abm.experiments.resuming import Request, choose_folder
+from abm.scenario.loading import Source, load
+from abm.scenario.model import Scenario
+from abm.scenario.streams import new_seed
+from abm.tables.text import user_path
+
+Found = TypeVar("Found", bound=Saveable)
+Out = str | os.PathLike[str] | None
+
+_log = logging.getLogger("abm")
+
+
+def configured(
+    source: Source, changes: Mapping[str, Any] | None, agent: Any, **run: Any
+) -> Scenario:
+    """The scenario with `changes`, and then with those of its `[run]` values that are not None."""
+    scenario = load(source).set(changes)
+    if agent is not None:
+        if (asked := run.get("engine") or (changes or {}).get("run.engine", "mesa")) != "mesa":
+            raise InputError(
+                f"agent: a class of your own runs on the mesa engine, not on {asked!r}. "
+                "Leave out `engine`, or write the change as an expression in the scenario."
+            )
+        from abm.agents.model import agent_class
+
+        with located(scenario.origin.place):
+            agent_class(agent, scenario)
+        run["engine"] = "mesa"
+    else:
+        with located(scenario.origin.place):
+            scenario.origin.check_agent(None)
+    origin = replace(scenario.origin, agent=agent.__name__ if agent else None)
+    scenario = replace(scenario, origin=origin)
+    return scenario.set({f"run.{key}": value for key, value in run.items() if value is not None})
+
+
+@dataclass(frozen=True)
+class Session:
+    command: str
+    agent: Any
+    workers: int | None
+    cluster: Any
+    out: Out
+    resume: bool
+    overwrite: bool
+    report: bool
+    figures: str | None
+
+    def carry_out(
+        self, scenario: Scenario, details: Any, work: Callable[[Scenario, Runner], Found]
+    ) -> Found:
+        """`details` are whatever else decides the result. `work` gets the scenario with a seed."""
+        self._check()
+        _warn_of_other_versions(scenario)
+        digest = fingerprint([self.command, scenario.document, details], self.agent)
+        stem = scenario.origin.stem + f"-{self.command}" * (self.command != "run")
+        checkpoint, seed, earlier = None, scenario.settings.seed, None
+        made: list[Path] = []
+        if self.out is not None:
+            out = None if self.out is ANY_NEW_FOLDER else user_path(self.out)
+            request = Request(digest, self.resume, self.overwrite, has_agent=bool(self.agent))
+            folder, earlier, made = choose_folder(out, stem, request)
+            checkpoint = Checkpoint(folder)
+            if earlier and not checkpoint.request:
+                return self._finished(folder)
+        if seed is None:
+            scenario = scenario.set({"run.seed": earlier["seed"] if earlier else new_seed()})
+        record = provenance(scenario, command=self.command, request=digest)
+        try:
+            if checkpoint and earlier:
+                _log.info(f"Going on from what is saved in {checkpoint.results}.")
+            elif checkpoint:
+                checkpoint.begin(record)
+            with Runner(self.workers, self.cluster, checkpoint) as runner:
+                found = work(scenario, runner)
+            found._stem, found._provenance = stem, record | (found._provenance or {})
+            if checkpoint:
+                clear_drafts(checkpoint.results)
+                found.save(
+                    checkpoint.results, report=False, overwrite=self.overwrite or bool(earlier)
+                )
+        except BaseException as error:
+            if checkpoint:
+                _after(error, checkpoint, made, was_resumed=bool(earlier))
+            raise
+        if checkpoint:
+            checkpoint.discard()
+            found._draw(self.report, self.figures)
+        return found
+
+    def _check(self) -> None:
+        arguments.figure_format(self.figures)
+        if self.workers is not None:
+            object.__setattr__(self, "workers", arguments.whole_number("workers", self.workers, 1))
+        if self.out is None and (self.resume or self.figures):
+            raise InputError(
+                f"{'resume' if self.resume else 'figures'}: this needs a folder. Give `out`."
+            )
+
+    def _finished(self, folder: Path) -> Any:
+        from abm.api.reopening import reopen
+
+        _log.info(f"This was finished already, in {folder}.")
+        found = cast(Saveable, reopen(folder))
+        found._draw(self.report, self.figures)
+        return found
+
+
+def _after(
+    error: BaseException, checkpoint: Checkpoint, made: list[Path], was_resumed: bool
+) -> None:
+    """Keep the finished replicates, unless the command can only fail in the same way again."""
+    is_bound_to_recur = isinstance(error, InputError | LimitError) and not isinstance(
+        error, Setback
+    )
+    if was_resumed or not (is_bound_to_recur or checkpoint.is_empty):
+        _log.info(
+            f"The finished replicates are kept in {checkpoint.results}. To go on, repeat the "
+            "command with --resume."
+        )
+        return
+    checkpoint.discard()
+    for folder in made:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def _warn_of_other_versions(scenario: Scenario) -> None:
+    origin = scenario.origin
+    if origin.versions and (changed := differences(dict(origin.versions), this_platform())):
+        warnings.warn(
+            f"{origin.place} was run with {changed}. The results have the same distribution, but "
+            "the numbers may differ.",
+            stacklevel=4,
+        )

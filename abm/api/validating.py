@@ -1,0 +1,72 @@
+"""`abm.validate`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from abm.api import arguments
+from abm.api.analysis import Analysis
+from abm.api.experiments import analysis_of
+from abm.api.session import Out, Session, configured
+from abm.errors import InputError, located
+from abm.experiments.replicates import Runner
+from abm.experiments.validation.trial import Trial
+from abm.experiments.validation.verdict import judge
+from abm.scenario.loading import Source
+from abm.scenario.model import Scenario
+
+if TYPE_CHECKING:
+    from abm.agents.individual import Individual
+
+
+def validate(
+    scenario: Source,
+    *,
+    tolerance: float = 0.05,
+    replicates: int | None = None,
+    mesa_replicates: int | None = None,
+    until: float | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    agent: type[Individual] | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    max_individuals: int | None = None,
+    max_events: int | None = None,
+    out: Out = None,
+    resume: bool = False,
+    report: bool = True,
+    figures: str | None = None,
+    overwrite: bool = False,
+) -> Analysis:
+    """Hold the engines against each other and against exact results, and explain any gap.
+
+    The `verdict` is "agrees", "differs" (see `causes` and `findings`), "inconclusive" (see
+    `replicates_needed`) or "fault". `tolerance` is the share of a mean count that is too small to
+    matter. Without `replicates`, a pilot run chooses the number; the scenario's own is not used.
+    With an `agent` class, it is that class's individuals that are held against the aggregate model.
+    The other keywords are those of `run`.
+    """
+    if not 0 < arguments.number("tolerance", tolerance) <= 1:
+        raise InputError(
+            f"tolerance: must be a share above 0 and up to 1, as 0.05 is 5%; not {tolerance:g}."
+        )
+    if mesa_replicates is not None:
+        mesa_replicates = arguments.whole_number("mesa_replicates", mesa_replicates, 1, 10**8)
+    limits = {"max_individuals": max_individuals, "max_events": max_events}
+    scenario = configured(
+        scenario, set, agent, replicates=replicates, until=until, seed=seed, **limits
+    )
+    if replicates is not None or "run.replicates" in (set or {}):
+        replicates = scenario.settings.replicates
+    if scenario.settings.until == 0:
+        raise InputError("until: nothing happens by time 0, so there is nothing to validate.")
+
+    def work(scenario: Scenario, runner: Runner) -> Analysis:
+        with located(scenario.origin.place):
+            trial = Trial(scenario, runner, agent, tolerance, replicates, mesa_replicates)
+            return analysis_of("validate", scenario, judge(trial, float(tolerance)))
+
+    session = Session("validate", agent, workers, cluster, out, resume, overwrite, report, figures)
+    return session.carry_out(scenario, [tolerance, replicates, mesa_replicates], work)

@@ -1,0 +1,85 @@
+"""Finished batches, saved as they come, so that an interrupted command can go on.
+
+Each job has a file that only grows. Every batch in it carries its length and a checksum, so a tail
+that was torn by a kill, a power cut or a full disk is seen, and run again.
+"""
+
+import hashlib
+import io
+import shutil
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abm.experiments.folder import UNFINISHED, explained
+from abm.experiments.jobs import Harvest
+from abm.experiments.provenance import read_json, write_json
+from abm.scenario.censuses import Censuses
+
+_HEADER = struct.Struct("<QI")
+_REQUEST = "request.json"
+
+
+class Checkpoint:
+    def __init__(self, results: Path) -> None:
+        self.results, self.folder = results, results / UNFINISHED
+
+    @property
+    def request(self) -> dict[str, Any] | None:
+        """As `run.json` will have it; None if nothing was begun here."""
+        path = self.folder / _REQUEST
+        return read_json(path) if path.is_file() else None
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(file.stat().st_size for file in self.folder.glob("*.batches"))
+
+    def begin(self, request: dict[str, Any]) -> None:
+        self.discard()
+        with explained(self.results):
+            self.folder.mkdir(parents=True)
+            write_json(request, self.folder / "draft")
+            (self.folder / "draft").replace(self.folder / _REQUEST)
+
+    def keep(self, job: str, batch: range, harvest: Harvest) -> None:
+        buffer = io.BytesIO()
+        arrays: dict[str, Any] = {f"tally {name}": rows for name, rows in harvest.tallies.items()}
+        np.savez(buffer, batch=[batch.start, batch.stop], **vars(harvest.censuses), **arrays)
+        content = buffer.getvalue()
+        with explained(self.results), self._path(job).open("ab") as file:
+            file.write(_HEADER.pack(len(content), zlib.crc32(content)) + content)
+
+    def restore(self, job: str) -> Iterator[tuple[range, Harvest]]:
+        if not (path := self._path(job)).exists():
+            return
+        with explained(self.results), path.open("r+b") as file:
+            whole, size = 0, path.stat().st_size
+            while whole + _HEADER.size <= size:
+                length, checksum = _HEADER.unpack(file.read(_HEADER.size))
+                content = file.read(min(length, size - whole))
+                if not length or len(content) < length or zlib.crc32(content) != checksum:
+                    break
+                whole = file.tell()
+                yield _unpacked(content)
+            file.truncate(whole)
+
+    def discard(self) -> None:
+        with suppress(OSError):  # first, so that half a checkpoint never passes for one
+            (self.folder / _REQUEST).unlink()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _path(self, job: str) -> Path:
+        return self.folder / f"{hashlib.sha256(job.encode()).hexdigest()[:16]}.batches"
+
+
+def _unpacked(content: bytes) -> tuple[range, Harvest]:
+    arrays = dict(np.load(io.BytesIO(content)))
+    batch = range(*arrays.pop("batch").tolist())
+    names = [name for name in arrays if name.startswith("tally ")]
+    tallies = {name.removeprefix("tally "): arrays.pop(name) for name in names}
+    return batch, Harvest(Censuses(**arrays), tallies)

@@ -1,0 +1,198 @@
+"""Two arms, replicate by replicate: each pair met the same years."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from abm.estimate import Estimate, as_json
+from abm.experiments import estimates
+from abm.experiments.individuals.tallies import TraitSums, mean_among_living
+from abm.experiments.jobs import Harvest, Job
+from abm.experiments.replicates import Runner
+from abm.experiments.summary import band
+from abm.scenario.model import Scenario
+
+LEVEL, POWER = 0.05, 0.8
+_FEW_PAIRS = 20
+P_VALUE_WARNING = (
+    "A p-value shrinks as replicates are added, and any real difference, however small, becomes "
+    "significant in the end. Judge by the size of the difference."
+)
+
+
+class Outcome(NamedTuple):
+    """An arm's figure, and what each replicate adds to its error (the delta method)."""
+
+    value: float
+    errors: np.ndarray
+    spread: float  # among the replicates
+
+
+def final_job(scenario: Scenario, agent: Any) -> Job:
+    """One that also tells the traits of those alive at the end."""
+    return Job(
+        scenario, agent, TraitSums if scenario.traits and scenario.keeps_individuals else None
+    )
+
+
+def final_trait_means(scenario: Scenario, harvest: Harvest) -> dict[str, tuple[Any, Any]]:
+    if "trait_sums" not in harvest.tallies:
+        return {}
+    sizes, sums = harvest.censuses.counts[:, -1].sum(axis=1), harvest.tallies["trait_sums"][:, -1]
+    return {
+        f"mean_{trait.name}": mean_among_living(column, sizes)
+        for trait, column in zip(scenario.traits, sums.T, strict=True)
+    }
+
+
+def compare_arms(a: Scenario, b: Scenario, agent: Any, runner: Runner) -> dict[str, Any]:
+    """The findings, as strict JSON."""
+    harvests = [
+        runner.run_whole(final_job(arm, agent), f"Arm {name}") for name, arm in (("A", a), ("B", b))
+    ]
+    notes: dict[str, str] = {}
+    first, second = (_outcomes(*each, notes) for each in zip((a, b), harvests, strict=True))
+    is_exact = a.is_one_projection and b.is_one_projection
+    pairs = {name: (first.get(name), second.get(name)) for name in first | second}
+    tested = {name: (x, y) for name, (x, y) in pairs.items() if x and y}
+    outcomes = {}
+    for name, (x, y) in pairs.items():
+        outcomes[name] = {"a": x and x.value, "b": y and y.value}
+        outcomes[name] |= dict.fromkeys(
+            ("difference", "effect_size", "p_value", "replicates_needed")
+        )
+        if x and y:
+            found, note = _difference(name, x, y, len(tested), is_exact)
+            outcomes[name] |= found
+            notes |= {name: note} if note else {}
+        else:
+            notes.setdefault(name, "Only one arm has individuals with this trait.")
+    _adjust([each for each in outcomes.values() if each["p_value"] is not None])
+    return as_json(
+        {
+            "seed": a.settings.seed,
+            "replicates": max(len(harvest.censuses.counts) for harvest in harvests),
+            "until": a.settings.until,
+            "outcomes": outcomes,
+            "trajectories": {"a": _path(a, harvests[0]), "b": _path(b, harvests[1])},
+            "notes": notes | {"p_value": P_VALUE_WARNING},
+        }
+    )
+
+
+def _outcomes(
+    scenario: Scenario, harvest: Harvest, notes: dict[str, str]
+) -> dict[str, Outcome | None]:
+    first, last = harvest.censuses.counts[:, [0, -1]].sum(axis=2).T
+    span, found = scenario.settings.until, dict[str, Outcome | None]()
+    found["final_size"], found["growth_of_mean"] = _mean(last), None
+    if span and first.any() and last.any():
+        errors = (last / last.mean() - first / first.mean()) / span
+        growth = (math.log(last.mean()) - math.log(first.mean())) / span
+        found["growth_of_mean"] = Outcome(growth, errors, float(errors.std()))
+    else:
+        notes["growth_of_mean"] = "Growth needs some time to pass, and someone alive at both ends."
+    found["extinction_probability"] = _mean((last == 0).astype(float))
+    if scenario.settings.engine == "expected":
+        found["extinction_probability"] = None
+        notes["extinction_probability"] = "A projection has no chance births and deaths."
+    for name, (means, is_alive) in final_trait_means(scenario, harvest).items():
+        if is_alive.sum() < min(2, len(means)):
+            found[name], notes[name] = None, "Too few replicates of an arm have anyone left."
+            continue
+        value, count = float(means.sum() / is_alive.sum()), is_alive.sum()
+        # A mean of few survivors hides some of its own error, as any sample's does.
+        errors = (means - value * is_alive) / is_alive.mean() * (count / max(count - 1, 1)) ** 0.5
+        found[name] = Outcome(value, errors, float(means[is_alive > 0].std()))
+    return found
+
+
+def _mean(values: np.ndarray) -> Outcome:
+    mean = float(values.mean())
+    return Outcome(mean, values - mean, _deviation(values))
+
+
+def _deviation(values: np.ndarray) -> float:
+    """Counts can be too large to square."""
+    scale = float(abs(values).max()) or 1.0
+    return float((values / scale).std()) * scale
+
+
+def _difference(
+    name: str, a: Outcome, b: Outcome, outcomes: int, is_exact: bool
+) -> tuple[dict[str, Any], str]:
+    gap, errors = b.value - a.value, b.errors - a.errors
+    if abs(gap) <= 1e-12 * max(abs(a.value), abs(b.value)):
+        gap = 0.0
+    count, spread, pooled = len(errors), _deviation(errors), math.hypot(a.spread, b.spread) / 2**0.5
+    if is_exact:
+        return {
+            "difference": Estimate(gap, gap, gap)
+        }, "Two projections differ exactly: there is nothing to test."
+    if count < 2:
+        return {"difference": Estimate(gap)}, "One replicate gives no interval."
+    error = spread / math.sqrt(count - 1)
+    if name == "extinction_probability":
+        changes = np.rint(errors + gap)
+        difference, p_value = _paired_chances(
+            int((changes > 0).sum()), int((changes < 0).sum()), count
+        )
+        informative = float(count)
+    else:
+        used = [np.count_nonzero(arm.errors) for arm in (a, b) if arm.errors.any()]
+        freedom = max(min(used, default=count) - 1, 1)
+        half = float(special.stdtrit(freedom, 1 - LEVEL / 2)) * error
+        difference = Estimate(gap, gap - half, gap + half)
+        p_value = 2 * float(special.stdtr(freedom, -abs(gap) / error)) if error else float(not gap)
+        informative = estimates.effective_number((errors / (spread or 1)) ** 2)
+    found = {"difference": difference, "p_value": p_value}
+    reasons = []
+    if pooled > 1e-12 * abs(a.value):
+        found["effect_size"] = gap / pooled
+    else:
+        reasons.append("The replicates do not vary, so there is no effect size.")
+    if gap:
+        errors_wanted = float(special.ndtri(1 - LEVEL / 2 / outcomes) + special.ndtri(POWER))
+        least = (
+            2 if name != "extinction_probability" else math.log2(2 * outcomes / LEVEL) / abs(gap)
+        )
+        needed = max((errors_wanted * spread / gap) ** 2 + errors_wanted**2 / 2, least)
+        found["replicates_needed"] = estimates.rounded_up(needed)
+    else:
+        reasons.append(
+            "No difference was seen, so no number of replicates can be said to show one."
+        )
+    if informative < min(_FEW_PAIRS, count / 10):
+        reasons.append("A few pairs make up most of the error, so the interval may be too narrow.")
+    return found, " ".join(reasons)
+
+
+def _paired_chances(more: int, fewer: int, count: int) -> tuple[Estimate, float]:
+    """Bonett and Price's interval, and McNemar's exact test, from the pairs that differ."""
+    up, down = (more + 1) / (count + 2), (fewer + 1) / (count + 2)
+    half = special.ndtri(1 - LEVEL / 2) * math.sqrt((up + down - (up - down) ** 2) / (count + 2))
+    low, high = np.clip([up - down - half, up - down + half], -1, 1).tolist()
+    p_value = 2 * float(special.bdtr(min(more, fewer), more + fewer, 0.5))
+    return Estimate((more - fewer) / count, low, high), min(p_value, 1)
+
+
+def _adjust(outcomes: list[dict[str, Any]]) -> None:
+    """Holm's method."""
+    highest = 0.0
+    for rank, outcome in enumerate(sorted(outcomes, key=lambda each: each["p_value"])):
+        highest = outcome["p_value"] = min(
+            max(highest, outcome["p_value"] * (len(outcomes) - rank)), 1
+        )
+
+
+def _path(scenario: Scenario, harvest: Harvest) -> dict[str, Any]:
+    sizes = harvest.censuses.counts.sum(axis=2)
+    q05, q95 = band(sizes)
+    return {
+        "times": scenario.settings.census_times,
+        "mean": sizes.mean(axis=0),
+        "q05": q05,
+        "q95": q95,
+    }

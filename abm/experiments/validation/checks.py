@@ -1,0 +1,161 @@
+"""Holding one model's replicates against another's, or against theory: a table of differences."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.experiments.individuals.tallies import mean_among_living
+from abm.experiments.jobs import Harvest
+from abm.experiments.validation.exact import QUANTILES, Exact, with_total
+from abm.experiments.validation.intervals import Gap, against_chance, against_known, between_pairs
+from abm.scenario.model import Scenario
+
+FAMILY_LEVEL = 0.01
+FLOOR = 20  # individuals: a smaller mean has the margin of one this large
+_CHANCE_FLOOR = 0.2
+
+# What one measure finds at one census, given each test's level: the gap, and where it was read.
+Test = Callable[[int, float], tuple[Gap, Any]]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    a: str
+    b: str
+    must_agree: bool
+    censuses: int  # the first so many are compared
+    tests: dict[str, Test]  # by measure
+    extras: Callable[[float], Iterator[dict[str, Any]]] | None = None
+
+
+def between_engines(a: np.ndarray, b: np.ndarray) -> dict[str, Test]:
+    count = min(len(a), len(b))
+
+    def test(measure: str, census: int, level: float) -> tuple[Gap, Any]:
+        x, y = with_total(a[:count, census]), with_total(b[:count, census])
+        at: Any = np.nan
+        # A centre or a threshold comes from both samples together, so swapping a pair keeps it.
+        if measure == "variance":
+            centre = (x + y).mean(axis=0) / 2
+            gap = between_pairs((x - centre) ** 2, (y - centre) ** 2, level)
+            return gap._replace(a=x.var(axis=0), b=y.var(axis=0)), at
+        if measure == "distribution":
+            at = np.quantile(np.concatenate([x, y]), QUANTILES, axis=0, method="inverted_cdf").T
+            x, y = x[..., None] <= at, y[..., None] <= at
+        elif measure == "extinction":
+            x, y = x[:, -1:] == 0, y[:, -1:] == 0
+        return between_pairs(x, y, level, step=1), at
+
+    return {
+        name: partial(test, name) for name in ("mean", "variance", "distribution", "extinction")
+    }
+
+
+def against_projection(counts: np.ndarray, projection: np.ndarray) -> dict[str, Test]:
+    def mean(census: int, level: float) -> tuple[Gap, Any]:
+        values, means = with_total(counts[:, census]), with_total(projection[:, census])
+        return against_known(values, means, np.nan, level), np.nan
+
+    return {"mean": mean}
+
+
+def against_exact(counts: np.ndarray, exact: Exact) -> dict[str, Test]:
+    def test(measure: str, census: int, level: float) -> tuple[Gap, Any]:
+        x, means, variance = (
+            with_total(counts[:, census]),
+            exact.mean[:, census],
+            exact.variance[census],
+        )
+        match measure:
+            case "mean":
+                return against_known(x, means, variance, level), np.nan
+            case "variance":
+                squares = (x - means[0]) ** 2
+                # Without the whole distribution, allow for tails as heavy as a geometric clump's.
+                clump = np.maximum(variance / np.maximum(means[0], 1e-300), 1)
+                known = exact.variance_of_squares[census]
+                known = np.where(np.isnan(known), 2 * variance**2 + 6 * variance * clump**2, known)
+                return against_known(squares, variance[None], known, level), np.nan
+            case "distribution":
+                at = exact.quantiles[census]
+                return against_chance(x[..., None] <= at, exact.below[census], level), at
+        return against_chance(x[:, -1:] == 0, exact.extinction[census : census + 1], level), np.nan
+
+    known = {
+        "mean": exact.mean,
+        "variance": exact.variance,
+        "distribution": exact.below,
+        "extinction": exact.extinction,
+    }
+    return {name: partial(test, name) for name, each in known.items() if np.isfinite(each).any()}
+
+
+def traits_and_parents(
+    scenario: Scenario, a: Harvest, b: Harvest, level: float
+) -> Iterator[dict[str, Any]]:
+    """Where either of a pair has no mean, neither counts."""
+
+    def facts(harvest: Harvest) -> Iterator[tuple[str, str, float, np.ndarray, np.ndarray]]:
+        parents, sizes = harvest.tallies["parents"], harvest.censuses.counts.sum(axis=2)
+        names = [trait.name for trait in scenario.traits]
+        times = scenario.settings.census_times
+        for column, name in enumerate(["offspring", *names], start=1):
+            yield "parents", name, times[-1], *mean_among_living(parents[:, column], parents[:, 0])
+        for column, name in enumerate(names):
+            for census, time in enumerate(times):
+                sums = harvest.tallies["trait_sums"][:, census, column]
+                yield "trait_mean", name, time, *mean_among_living(sums, sizes[:, census])
+
+    tests = {"parents": 1 + len(scenario.traits)}
+    tests["trait_mean"] = len(scenario.traits) * len(scenario.settings.census_times)
+    for (measure, name, time, x, has_x), (*_, y, has_y) in zip(facts(a), facts(b), strict=True):
+        if (both := (has_x * has_y) > 0).any():
+            each = level / 2 / tests[measure]
+            gap = between_pairs(x[both], y[both], each)
+            yield {"measure": measure, "time": time, "of": name, "level": each, **gap._asdict()}
+
+
+def differences(
+    scenario: Scenario, comparison: Comparison, level: float, tolerance: float
+) -> pd.DataFrame:
+    """A row for each test. Half of `level` goes to the means, and the rest to the other measures.
+
+    `of` is the stage, or "" for the total.
+    """
+    columns = [*scenario.stages, ""] if len(scenario.stages) > 1 else [""]
+    times = scenario.settings.census_times[: comparison.censuses]
+    others = len(comparison.tests.keys() - {"mean"}) + bool(comparison.extras)
+    tables = []
+    for measure, test in comparison.tests.items():
+        names = columns[-1:] if measure == "extinction" else columns
+        names = list(np.repeat(names, len(QUANTILES) if measure == "distribution" else 1))
+        share = 1 / (1 + bool(others)) if measure == "mean" else 1 / (2 * others)
+        each = level * share / (len(times) * len(names))
+        found = [
+            np.broadcast_arrays(*gap, at) for gap, at in (test(c, each) for c in range(len(times)))
+        ]
+        values = np.array(found, float).swapaxes(0, 1).reshape(len(Gap._fields) + 1, -1)
+        table = pd.DataFrame(dict(zip([*Gap._fields, "at"], values, strict=True)))
+        times_by_row, names_by_row = np.repeat(times, len(names)), np.tile(names, len(times))
+        tables.append(table.assign(measure=measure, time=times_by_row, of=names_by_row, level=each))
+    if comparison.extras and (extras := list(comparison.extras(level / (2 * others)))):
+        tables.append(pd.DataFrame(extras))
+    table = pd.concat(tables, ignore_index=True).dropna(subset=["b", "low"])
+    table["is_real"] = (table["low"] > 0) | (table["high"] < 0)
+    table["margin"] = margin(table["measure"], table["b"], tolerance)
+    table["reach"] = np.maximum(table["high"], -table["low"]) / table["margin"]
+    return table
+
+
+def margin(measure: Any, reference: Any, tolerance: float) -> Any:
+    """The difference that is too small to matter."""
+    margins = {
+        "mean": tolerance * np.maximum(reference, FLOOR),
+        "variance": ((1 + tolerance) ** 2 - 1) * np.maximum(reference, FLOOR),
+        "extinction": tolerance * np.maximum(reference, _CHANCE_FLOOR),
+    }
+    return np.select([measure == name for name in margins], list(margins.values()), tolerance)

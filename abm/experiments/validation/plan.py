@@ -1,0 +1,98 @@
+"""How many replicates each engine gets. Work is counted, not timed, so a seed decides it."""
+
+import math
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import numpy as np
+
+from abm.experiments.estimates import rounded_up
+from abm.experiments.validation.checks import FAMILY_LEVEL, margin
+from abm.experiments.validation.exact import with_total
+from abm.experiments.validation.intervals import normal_limit
+from abm.scenario.model import Scenario
+from abm.scenario.timeline import draw_timeline, moments_of
+
+LEAST = 64  # with fewer than about 25, no difference between pairs can be significant
+# What each engine does in ten or twenty seconds of one core.
+_COMPILED_WORK = 4e8  # individual-steps
+_MESA_WORK = 2.5e6
+_COUNTS_WORK = 2.5e6  # stage-steps
+_MEAN_FIELD_WORK = 5e3  # units of time
+_MOST_COUNTS = 3e7  # held for one engine
+_EVENT, _COMPILED_START, _MESA_START = 3, 1_000, 150  # each in individual-steps
+_USUAL_COMPARISONS = 5
+
+
+@dataclass(frozen=True)
+class Workload:
+    by_census: np.ndarray  # one replicate's individual-steps up to each
+    mean_size: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, counts: np.ndarray) -> "Workload":
+        means, times = counts.mean(axis=0), scenario.settings.census_times
+        sizes = means.sum(axis=1)
+        pace = sizes
+        if scenario.is_continuous:
+            pace = _EVENT * np.array([_event_rate(scenario, row) for row in means])
+        steps = np.diff(times) * (pace[1:] + pace[:-1]) / 2
+        return cls(np.append(0, steps).cumsum() + sizes[0] + sizes.cumsum() / 4, sizes.mean())
+
+    def affordable(self, scenario: Scenario) -> int:
+        """On the compiled and counts engines."""
+        settings, stages = scenario.settings, len(scenario.stages)
+        limits = [
+            _COMPILED_WORK / (self.by_census[-1] + _COMPILED_START),
+            _MOST_COUNTS / (len(settings.census_times) * (stages + 1)) * 2,
+        ]
+        if not scenario.is_continuous:
+            limits.append(_COUNTS_WORK / (stages * settings.until + 10))
+        return max(int(min(limits)), LEAST)
+
+    def on_mesa(self, share: float) -> tuple[int, int]:
+        """Replicates, and how many censuses they reach: 0 if even the founders are too many."""
+        costs = self.by_census + _MESA_START
+        censuses = int(np.searchsorted(costs, 1.5 * share * _MESA_WORK / LEAST, side="right"))
+        if censuses < min(2, len(costs)):
+            return 0, 0
+        return max(int(share * _MESA_WORK / costs[censuses - 1]), LEAST), censuses
+
+    def for_agent(self, scenario: Scenario) -> int:
+        """In continuous time, a class of the user's has every agent read after each event."""
+        cost = self.by_census[-1] * (1 + self.mean_size / 10 * scenario.is_continuous)
+        return max(int(_MESA_WORK / (cost + _MESA_START)), LEAST)
+
+
+def affordable_projections(scenario: Scenario, replicates: int) -> int:
+    if not scenario.is_continuous:
+        return replicates
+    units = len(moments_of(scenario, scenario.settings.until))
+    return min(replicates, max(int(_MEAN_FIELD_WORK / units), LEAST))
+
+
+def wanted_replicates(a: np.ndarray, b: np.ndarray, tolerance: float, may_differ: bool) -> int:
+    """From a pilot run of the individuals and of the counts."""
+    a, b = with_total(a), with_total(b)
+    z = normal_limit(FAMILY_LEVEL / _USUAL_COMPARISONS / 2 / a[0].size)
+    spread = np.maximum((a - b).std(axis=0), 1e-9) / margin("mean", b.mean(axis=0), tolerance)
+    # Where no gap is possible, an estimate three standard errors from 0 must still fit.
+    return enough(float(spread.max()), z, 2 * z if may_differ else z + 3)
+
+
+def enough(spread_in_margins: float, z: float, errors_in_margin: float) -> int:
+    """With 2z standard errors in the margin, a gap is either significant or inside it."""
+    return rounded_up((errors_in_margin * spread_in_margins) ** 2 + 4 * z**2)
+
+
+def _event_rate(scenario: Scenario, counts: np.ndarray) -> float:
+    """Roughly: for a newborn of average traits, at the start."""
+    by_stage = dict(zip(scenario.stages, counts.tolist(), strict=True))
+    world = draw_timeline(scenario, 0, range(1), 0).world(0, 0, by_stage)
+    traits = {trait.name: trait.distribution.mean for trait in scenario.traits}
+    who, total = SimpleNamespace(traits=traits, age=0, stage_age=0, offspring=0), 0.0
+    for event in scenario.events:
+        subjects = sum(by_stage[stage] for stage in event.sources) if event.sources else 1
+        if 0 < (rate := event.bound.expression.value(world, who)) < math.inf:
+            total += subjects * rate
+    return total

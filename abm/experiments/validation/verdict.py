@@ -1,0 +1,220 @@
+"""From the tables of differences to a verdict, its findings and their causes."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm.estimate import Estimate, as_json
+from abm.experiments.estimates import rounded_up
+from abm.experiments.summary import band
+from abm.experiments.validation import plan
+from abm.experiments.validation.checks import FAMILY_LEVEL, FLOOR, Comparison, differences
+from abm.experiments.validation.exact import with_total
+from abm.experiments.validation.intervals import against_known, between_pairs, normal_limit
+from abm.experiments.validation.trial import Trial
+
+NO_GAP = "no gap found"
+_ON_MESA = ("mesa", "agent")
+_WIDEST_TOLERANCE = 1.0  # to agree within more than 100% would say nothing
+_BY_WEIGHT = ("mean", "extinction", "variance", "distribution")
+
+
+class Held(NamedTuple):
+    comparison: Comparison
+    table: pd.DataFrame
+
+
+def judge(trial: Trial, tolerance: float) -> dict[str, Any]:
+    """The findings, as strict JSON."""
+    comparisons = trial.comparisons()
+    level = FAMILY_LEVEL / len(comparisons)
+    held = [Held(each, differences(trial.scenario, each, level, tolerance)) for each in comparisons]
+    faults = [
+        _described(comparison, _clearest(rows))
+        for comparison, table in held
+        for _, rows in table[table["is_real"] & comparison.must_agree].groupby(
+            "measure", sort=False
+        )
+    ]
+    findings = [] if faults else _findings(trial, held)
+    needed, margins = _precision(trial, held, tolerance)
+    verdict = (
+        "fault" if faults else "differs" if findings else "inconclusive" if needed else "agrees"
+    )
+    if verdict != "inconclusive":
+        needed = {}
+    times, projection = trial.scenario.settings.census_times, trial.projection
+    found = {
+        "name": trial.scenario.name,
+        **({"agent": trial.agent.__name__} if trial.agent else {}),
+        "seed": trial.scenario.settings.seed,
+        "verdict": verdict,
+        "causes": list(dict.fromkeys(cause for each in findings for cause in each["causes"])),
+        "findings": findings,
+        "faults": faults,
+        "tolerance": tolerance,
+        "floor": FLOOR,
+        "level": FAMILY_LEVEL,
+        "replicates": trial.replicates,
+        "replicates_needed": needed.get("compiled", trial.replicates) if needed else None,
+        "mesa_replicates": trial.mesa_replicates,
+        "mesa_replicates_needed": max(needed.get(name, 0) for name in _ON_MESA) or None,
+        "mesa_tolerance": margins.get("mesa"),
+        "mesa_until": times[trial.mesa_censuses - 1] if trial.mesa_replicates else None,
+        "projections": 0 if projection is None else len(projection),
+        "stage_averages": trial.stage_averages,
+        "checks": [row for each in held for row in _checks(each, margins, tolerance)],
+        "stages": trial.scenario.stages,
+        "trajectories": _trajectories(trial, held[0]),
+    }
+    if trial.agent:
+        found |= {"agent_replicates": len(trial.own), "agent_tolerance": margins["agent"]}
+    found = as_json(found)
+    return found | {"notes": trial.notes | _notes(found)}
+
+
+def _findings(trial: Trial, held: list[Held]) -> list[dict[str, Any]]:
+    """The largest gap of each measure, and any other that brings in a new cause."""
+    findings: list[dict[str, Any]] = []
+    for measure in _BY_WEIGHT:
+        for comparison, table in held:
+            rows = table[(table["measure"] == measure) & table["is_real"] & (table["reach"] > 1)]
+            if comparison.must_agree or rows.empty:
+                continue
+            totals = rows[rows["of"] == ""]
+            row = _largest(rows if totals.empty else totals)
+            finding = _described(comparison, row) | _attribution(trial, comparison, row)
+            told = {cause for each in findings for cause in each["causes"]}
+            is_new = measure != "distribution" and all(f["measure"] != measure for f in findings)
+            if is_new or not told.issuperset(finding["causes"]):
+                findings.append(finding)
+    return findings
+
+
+def _attribution(trial: Trial, comparison: Comparison, row: Any) -> dict[str, Any]:
+    """What each cause adds to one gap."""
+    census = trial.scenario.settings.census_times.index(row["time"])
+    column = trial.scenario.stages.index(row["of"]) if row["of"] else -1
+
+    def measured(counts: np.ndarray) -> np.ndarray:
+        values = with_total(counts[:, census])[:, column]
+        if row["measure"] == "variance":
+            return (values - values.mean()) ** 2
+        limit = 0 if row["measure"] == "extinction" else row["at"]
+        return values if row["measure"] == "mean" else values <= limit
+
+    parts = {}
+    for cause, before, after in trial.ladder(comparison.a, comparison.b):
+        if cause == "density":
+            gap = against_known(measured(before), measured(after), np.nan, row["level"])
+        else:
+            gap = between_pairs(measured(before), measured(after), row["level"])
+        parts[cause] = Estimate(*map(float, (gap.a - gap.b, gap.low, gap.high)))
+    parts = dict(sorted(parts.items(), key=lambda part: -abs(part[1].estimate)))
+    real = [cause for cause, part in parts.items() if part.low > 0 or part.high < 0]
+    large = [cause for cause in real if max(parts[cause].high, -parts[cause].low) > row["margin"]]
+    likeliest = max(parts, key=lambda c: abs(parts[c].estimate) / (parts[c].high - parts[c].low))
+    return {"causes": large or real or [likeliest], "parts": parts}
+
+
+def _precision(
+    trial: Trial, held: list[Held], tolerance: float
+) -> tuple[dict[str, int], dict[str, float]]:
+    """The replicates that are still needed, and the tolerance that each Mesa run was held to."""
+    needed: dict[str, int] = {}
+    margins: dict[str, float] = {}
+    for comparison, table in held:
+        means = table[table["measure"] == "mean"]
+        if means.empty:
+            continue
+        name = comparison.a if comparison.a in _ON_MESA else "compiled"
+        used = {"mesa": trial.mesa_replicates, "agent": len(trial.own) if trial.agent else 0}
+        count = used.get(name, trial.replicates)
+        may_widen = name in _ON_MESA and count < trial.replicates
+        allowed = max(_WIDEST_TOLERANCE / tolerance, 1) if may_widen else 1
+        reach = float(means["reach"].max())
+        if name in _ON_MESA:
+            achieved = math.ceil(100 * tolerance * min(reach, allowed)) / 100 if reach > 1 else 0
+            margins[name] = max(margins.get(name, tolerance), achieved if may_widen else 0)
+        if reach > allowed:
+            z = normal_limit(means["level"].iloc[0])
+            spread = float((means["spread"] / means["margin"]).max()) / allowed
+            more = max(plan.enough(spread, z, 2 * z), rounded_up(1.5 * count))
+            needed[name] = max(needed.get(name, 0), more)
+    return needed, margins
+
+
+def _checks(held: Held, margins: dict[str, float], tolerance: float) -> list[dict[str, Any]]:
+    comparison, rows = held.comparison, []
+    allowed = margins.get(comparison.a, tolerance) / tolerance * (1 + 1e-9)
+    for measure, table in held.table.groupby("measure", sort=False):
+        real = table[table["is_real"]]
+        outcome = NO_GAP
+        if len(real):
+            is_large = (real["reach"] > 1).any()
+            outcome = "fault" if comparison.must_agree else "differs" if is_large else "small gap"
+        elif measure == "mean":
+            outcome = "agrees" if table["reach"].max() <= allowed else "inconclusive"
+        rows.append(
+            _described(comparison, _largest(real) if len(real) else _clearest(table))
+            | {"must_agree": comparison.must_agree, "tests": len(table), "outcome": outcome}
+        )
+    return rows
+
+
+def _largest(rows: pd.DataFrame) -> Any:
+    return rows.loc[(abs(rows["a"] - rows["b"]) / rows["margin"]).idxmax()]
+
+
+def _clearest(rows: pd.DataFrame) -> Any:
+    return rows.loc[(abs(rows["a"] - rows["b"]) / (rows["high"] - rows["low"])).idxmax()]
+
+
+def _described(comparison: Comparison, row: Any) -> dict[str, Any]:
+    return {
+        "model": comparison.a,
+        "against": comparison.b,
+        "measure": row["measure"],
+        "of": row["of"] or None,
+        "time": row["time"],
+        **({"at_most": row["at"]} if row["measure"] == "distribution" else {}),
+        "value": row["a"],
+        "reference": row["b"],
+        "difference": Estimate(row["a"] - row["b"], row["low"], row["high"]),
+    }
+
+
+def _trajectories(trial: Trial, main: Held) -> dict[str, Any]:
+    """By census and column: each stage and, if there are several, the total."""
+    counts = trial.own if trial.agent else trial.compiled
+    means = main.table[main.table["measure"] == "mean"]
+    shaped = {
+        key: means[key].to_numpy().reshape(counts.shape[1], -1) for key in ("a", "b", "low", "high")
+    }
+    q05, q95 = np.stack([band(with_total(counts[:, c])) for c in range(counts.shape[1])], axis=1)
+    return {
+        "times": trial.scenario.settings.census_times,
+        "against": main.comparison.b,
+        "individuals": shaped["a"],
+        "q05": q05,
+        "q95": q95,
+        "aggregate": shaped["b"],
+        "low": shaped["low"],
+        "high": shaped["high"],
+    }
+
+
+def _notes(found: dict[str, Any]) -> dict[str, str]:
+    notes = {}
+    if found["replicates_needed"] is None:
+        notes["replicates_needed"] = "There is a verdict, so no more replicates are needed."
+    if not found["mesa_replicates"]:
+        notes["mesa_tolerance"] = (
+            "The population is too large for the mesa engine to run in good time, so it was left "
+            "out. Ask for it with --mesa-replicates."
+        )
+    if any(None in (row["difference"] or {}).values() for row in found["checks"]):
+        notes["difference"] = "Too few replicates give an interval without ends."
+    return notes

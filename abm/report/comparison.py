@@ -1,0 +1,144 @@
+"""A comparison of two arms, written up. The size of a difference comes before its p-value."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from abm.estimate import from_json
+from abm.report import wording
+from abm.report.methods import odd_paragraph
+from abm.report.style import (
+    INK,
+    PALETTE,
+    add_legend,
+    draw_estimates,
+    label_counts,
+    panels,
+    suits_log_scale,
+)
+from abm.report.wording import UNDEFINED, outcome_name, plural, signed, size, span
+from abm.report.write_up import Section, WriteUp
+from abm.scenario.model import Scenario
+
+Found = dict[str, Any]
+
+
+def write_up(scenario: Scenario, found: Found) -> WriteUp:
+    outcomes = found["outcomes"]
+    tested = {name: each for name, each in outcomes.items() if each["difference"]}
+    notes = [
+        "The effect is the difference in standard deviations among replicates. p is adjusted for "
+        "the several outcomes, and the intervals are not. Needed is the number of replicates that "
+        "would show a difference of this size 4 times in 5.",
+        *(
+            f"{outcome_name(key)}: {note}" if key in outcomes else note
+            for key, note in found["notes"].items()
+        ),
+    ]
+    heading = ("", "A", "B", "B − A", "95% interval", "effect", "p", "needed")
+    changes = [(key, *map(_shown, pair.values())) for key, pair in found["changes"].items()]
+    sections = [
+        Section(
+            "Both arms",
+            notes=["Lines are means, and bands hold the middle 90% of the replicates."],
+            figure=lambda figure: draw_arms(scenario, found, figure.subplots()),
+        ),
+        Section(
+            "The differences, B − A",
+            notes=["Bars are 95% intervals."],
+            figure=partial(_draw_differences, tested),
+            figure_height=1.3 * -(-len(tested) // 3) + 1.2 * (len(tested) == 4) + 0.2,
+        ),
+        Section(
+            f"At {scenario.unit} {found['until']:g}",
+            [heading, *(_row(name, each) for name, each in outcomes.items())],
+            notes,
+        ),
+        Section(
+            "What differs",
+            [("", "A", "B"), *changes] if changes else (),
+            [] if changes else ["Nothing: the two arms are the same scenario."],
+            is_prose=True,
+        ),
+    ]
+    setting = f"{plural(found['replicates'], 'pair')} of replicates, seed {found['seed']}"
+    differs = (
+        wording.in_words([f"{key} = {b} in place of {a}" for key, a, b in changes]) or "no change"
+    )
+    analysis = (
+        f"That is arm A; arm B had {differs}. We ran {setting}, each pair with the same random "
+        "numbers for its environment, and analysed the differences within pairs: by Student's t "
+        "(with the delta method for growth and trait means), and for extinction by McNemar's exact "
+        "test with Bonett and Price's interval. P-values were adjusted by Holm's method."
+    )
+    methods = odd_paragraph(scenario, "compare two versions of a population", analysis)
+    return WriteUp(
+        found["name"], setting, _answer(scenario, found), sections, methods, (), scenario
+    )
+
+
+def _answer(scenario: Scenario, found: Found) -> str:
+    final, risk = found["outcomes"]["final_size"], found["outcomes"]["extinction_probability"]
+    gap = from_json(final["difference"])
+    relative = f", or {wording.percent_change(gap.estimate / final['a'])}" if final["a"] else ""
+    interval = f" (95% interval {span(gap.low, gap.high, signed)})" if gap.low < gap.high else ""
+    sentence = (
+        f"By {scenario.unit} {found['until']:g}, B has a mean of {size(final['b'])} individuals "
+        "and "
+        f"A {size(final['a'])}: a difference of {signed(gap.estimate)}{interval}{relative}."
+    )
+    if gap.low < 0 < gap.high:
+        sentence += " These replicates cannot tell which is larger."
+    if risk["difference"] and (risk["a"] or risk["b"]):
+        sentence += (
+            f" The chance of extinction is {wording.chance(risk['b'])} in B, and "
+            f"{wording.chance(risk['a'])} in A."
+        )
+    return sentence
+
+
+def _row(name: str, outcome: Found) -> tuple[str, ...]:
+    def shown(key: str, style: Callable[[Any], str]) -> str:
+        return UNDEFINED if outcome[key] is None else style(outcome[key])
+
+    is_chance = name == "extinction_probability"
+    style = wording.chance if is_chance else wording.number
+    gap_style = wording.percent_change if is_chance else signed
+    return (
+        outcome_name(name),
+        shown("a", style),
+        shown("b", style),
+        *wording.with_interval(from_json(outcome["difference"]), gap_style),
+        shown("effect_size", lambda x: f"{x:+.2f}"),
+        shown("p_value", lambda p: "<0.001" if p < 0.001 else f"{p:.2g}"),
+        shown("replicates_needed", lambda n: f"{n:,}" if n < 1e7 else f"{n:.0e}"),
+    )
+
+
+def _shown(value: Any) -> str:
+    return "none" if value is None else wording.shortened(str(value), 70)
+
+
+def draw_arms(scenario: Scenario, found: Found, ax: Any) -> None:
+    paths, keys = found["trajectories"], []
+    for (arm, path), colour in zip(paths.items(), PALETTE, strict=False):
+        sizes = np.column_stack([path["mean"], path["q05"], path["q95"]])
+        label = f"{arm.upper()}: {wording.shortened(found['arms'][arm], 60)}"
+        keys.append(draw_estimates(ax, path["times"], sizes, colour, label))
+    keys[1].set_linestyle("--")
+    label_counts(ax, scenario.unit, suits_log_scale(paths["a"]["mean"] + paths["b"]["mean"]))
+    add_legend(ax, keys)
+
+
+def _draw_differences(outcomes: Found, figure: Any) -> None:
+    axes = panels(figure, [outcome_name(name) for name in outcomes])
+    for ax, outcome in zip(axes, outcomes.values(), strict=True):
+        estimate, low, high = from_json(outcome["difference"])
+        ax.axvline(0, color=INK, linewidth=0.8)
+        ax.plot([low, high], [0, 0], color=PALETTE[1], linewidth=3)
+        ax.plot(estimate, 0, "o", color=PALETTE[1], markersize=8)
+        ax.set_yticks([])
+        ax.locator_params(axis="x", nbins=5)
+        ax.spines[["top", "right", "left"]].set_visible(False)

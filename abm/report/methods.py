@@ -1,0 +1,134 @@
+"""A methods paragraph, in the order of the ODD protocol (overview, design concepts, details)."""
+
+from collections.abc import Sequence
+
+from abm.report.wording import in_words, plural, size
+from abm.scenario import display
+from abm.scenario.expressions import kinds_read
+from abm.scenario.model import Scenario
+
+_MOST_RULES = 40
+_AGGREGATES = {
+    "counts": "Stages were followed as random whole counts",
+    "expected": "Stages were followed as expected counts, without chance births and deaths",
+}
+
+
+def odd_paragraph(scenario: Scenario, purpose: str, analysis: str) -> str:
+    parts = {
+        "Purpose": f"We used the model “{scenario.name}”, in the Python package abm, to {purpose}.",
+        "Entities, state variables and scales": _entities(scenario),
+        "Process overview and scheduling": _scheduling(scenario),
+        "Design concepts": _concepts(scenario),
+        "Initialization": _initialization(scenario),
+        "Input data": _input_data(scenario),
+        "Submodels": _submodels(scenario),
+        "Analysis": analysis,
+    }
+    return " ".join(f"{heading}. {text}" for heading, text in parts.items())
+
+
+def _entities(scenario: Scenario) -> str:
+    stages = f"{plural(len(scenario.stages), 'stage')} ({in_words(scenario.stages)})"
+    traits = [trait.name for trait in scenario.traits]
+    lasting = f", and lifelong {'traits' if traits[1:] else 'trait'} {in_words(traits)}"
+    who = f"Each individual had one of {stages}, an age{lasting * bool(traits)}."
+    if engine := _AGGREGATES.get(scenario.settings.engine):
+        who = f"There were {stages}. {engine}{', with rates averaged over traits' * bool(traits)}."
+    unit = "" if scenario.unit in ("time", "step") else f" (unit: {scenario.unit})"
+    return (
+        f"{who} There was one sex, and no space. Time was {scenario.time}{unit}, from 0 to "
+        f"{scenario.settings.until:g}."
+    )
+
+
+def _scheduling(scenario: Scenario) -> str:
+    if not scenario.is_continuous:
+        order = (
+            "In each step, all rates were evaluated on the population at its start; births, "
+            "transitions and deaths were then applied together, and newcomers first acted in the "
+            "next step."
+        )
+    elif scenario.settings.engine == "expected":
+        order = "The mean-field differential equations were solved numerically."
+    else:
+        is_thinned = any(event.max_rate for event in scenario.events)
+        order = (
+            "Events happened one at a time, by Gillespie's direct method"
+            f"{', with thinning for rates that change between events' * is_thinned}."
+        )
+    return order + " Removals and releases came before the census at their time." * bool(
+        scenario.actions
+    )
+
+
+def _concepts(scenario: Scenario) -> str:
+    has_individuals = scenario.keeps_individuals
+    rates = [*scenario.vital_rates, *(arrival.mean for arrival in scenario.arrivals)]
+    is_weighted = any(b.weight for b in scenario.births) or any(e.weight for e in scenario.events)
+    links = {
+        "rates that depend on density": bool(
+            kinds_read(*(rate.expression for rate in rates)) & {"N", "count"}
+        ),
+        "the sharing of births among parents by weight": is_weighted and has_individuals,
+    }
+    chances = {
+        "births and deaths": scenario.settings.engine != "expected",
+        "traits": has_individuals and any(len(t.distribution.values) != 1 for t in scenario.traits),
+        "the environment": scenario.environment.is_random,
+        "the timing of actions": any(action.chance for action in scenario.actions),
+    }
+    interaction, chance = (
+        in_words([k for k, holds in d.items() if holds]) for d in (links, chances)
+    )
+    sentences = [
+        f"Individuals interacted through {interaction}." if interaction else "",
+        f"Chance entered through {chance}." if chance else "Nothing was left to chance.",
+        f"Stage counts were observed at {plural(len(scenario.settings.census_times), 'time')}.",
+    ]
+    if agent := scenario.origin.agent:
+        sentences.append(f"The agent class {agent} changed these rules, and is not described here.")
+    return " ".join(filter(None, sentences))
+
+
+def _initialization(scenario: Scenario) -> str:
+    groups = [
+        f"{size(group.count)} in {group.stage}" + f" (aged {group.age:g})" * bool(group.age)
+        for group in scenario.founders
+        if group.count
+    ]
+    start = f"Each population began with {in_words(groups) or 'nobody'}."
+    if traits := display.trait_rows(scenario):
+        start += (
+            f" Traits were drawn from {_listed(traits)}, where inherit is the chance of copying "
+            "the parent's value."
+        )
+    return start
+
+
+def _input_data(scenario: Scenario) -> str:
+    rows = display.environment_rows(scenario)
+    matrices = "Rates came from projection matrices. " * ("matrices" in scenario.document)
+    return matrices + (
+        f"The environment was given by {_listed(rows)}."
+        if rows
+        else "The environment was constant."
+    )
+
+
+def _submodels(scenario: Scenario) -> str:
+    rules = [row for row in display.rule_rows(scenario) if row[0] != "Start"]
+    words = [f"{kind.lower()} {stages}: {rate}" for kind, stages, rate in rules[:_MOST_RULES]]
+    if len(rules) > _MOST_RULES:
+        words.append("and others, which the saved scenario lists")
+    text = f"The rules were: {'; '.join(words)}." if words else "There were no rules."
+    if not scenario.is_continuous:
+        text += " Transitions are probabilities, and whoever took none died."
+        text += " Births are mean litters, Poisson unless stated." * bool(scenario.births)
+    if parameters := display.parameter_rows(scenario):
+        text += f" The parameters were {in_words([' = '.join(row) for row in parameters])}."
+    return text
+
+
+def _listed(rows: Sequence[tuple[str, str]]) -> str:
+    return in_words([f"{name} ({value})" for name, value in rows])

@@ -1,0 +1,183 @@
+"""A sweep, written up: curves for one key, and heat maps for more."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from abm.estimate import from_json
+from abm.experiments.sweep import named
+from abm.report import wording
+from abm.report.methods import odd_paragraph
+from abm.report.style import (
+    PALETTE,
+    add_legend,
+    draw_estimates,
+    label_axes,
+    panels,
+    panels_height,
+    suits_log_scale,
+    use_log_scale,
+)
+from abm.report.wording import outcome_name, plural, shortened, size
+from abm.report.write_up import Section, WriteUp
+from abm.scenario.model import Scenario
+
+_MAIN = ("final_size", "growth_of_mean", "extinction_probability")
+_MOST_ROWS, _MOST_TICKS = 60, 12
+
+Found = dict[str, Any]
+
+
+def write_up(scenario: Scenario, found: Found) -> WriteUp:
+    keys, points = list(found["vary"]), found["points"]
+    names = [
+        name
+        for name in dict.fromkeys(n for p in points for n in p["outcomes"])
+        if name in _MAIN or name.startswith("mean_")
+    ]
+    names = [name for name in names if np.isfinite(_grid(found, name)).any()]
+    sections, height = [], panels_height(len(names))
+    if names and len(keys) > 1:
+        note = "A blank cell has no value."
+        sections.append(
+            Section("Over the grid", (), [note], partial(_maps, found, names), 1.2 * height)
+        )
+    if names and _grid(found, names[0]).shape[1] <= len(PALETTE):
+        note = "Bands are 95% intervals. All points share a seed, so their errors are related."
+        curves = partial(_curves, scenario, found, names)
+        sections.append(Section(f"Against {keys[0]}", (), [note], curves, height))
+    rows = [
+        (*keys, "final size", "95% interval", "log growth", "extinct"),
+        *map(_row, points[:_MOST_ROWS]),
+    ]
+    more = len(points) - _MOST_ROWS
+    notes = [
+        f"{more:,} more rows, and" * (more > 0) or "Every stage, and",
+        "the other figures and their intervals are in summary.csv.",
+    ]
+    sections.append(Section("At the end of the run", rows, [" ".join(notes)]))
+    setting = (
+        f"{plural(len(points), 'point')} of {plural(found['replicates'], 'replicate')}, "
+        f"{scenario.settings.engine} engine, seed {found['seed']}"
+    )
+    ranges = [f"{key} over {', '.join(map(str, values))}" for key, values in found["vary"].items()]
+    analysis = (
+        f"We varied {'; and '.join(ranges)}, in a full grid ({setting}). All points had the same "
+        "random numbers for the environment. Intervals are 95% confidence intervals."
+    )
+    return WriteUp(
+        scenario.name,
+        setting,
+        _answer(points),
+        sections,
+        odd_paragraph(scenario, f"explore the effect of {wording.in_words(keys)}", analysis),
+        list(found["notes"].values()),
+        scenario,
+    )
+
+
+def _answer(points: list[Found]) -> str:
+    sizes = [
+        (p["outcomes"]["final_size"]["estimate"], named(p["values"]))
+        for p in points
+        if p["outcomes"]
+    ]
+    if not sizes:
+        return "No point of the grid could be run to its end."
+    (least, at_least), (most, at_most) = min(sizes), max(sizes)
+    if least == most:
+        return f"The mean final size is {size(least)} at every point that was run."
+    return (
+        f"The mean final size runs from {size(least)} at {at_least} to {size(most)} at {at_most}."
+    )
+
+
+def _row(point: Found) -> tuple[str, ...]:
+    final, growth, risk = (from_json(point["outcomes"].get(name)) for name in _MAIN)
+    return (
+        *(shortened(str(value), 40) for value in point["values"].values()),
+        *(wording.with_interval(final) if point["outcomes"] else (point["status"], "")),
+        wording.with_interval(growth, wording.growth)[0],
+        wording.with_interval(risk, wording.chance)[0],
+    )
+
+
+def draw_final_size(scenario: Scenario, found: Found, ax: Any) -> None:
+    if len(found["vary"]) == 1:
+        _curve(scenario, found, "final_size", ax)
+    else:
+        _map(found, "final_size", ax)
+
+
+def _grid(found: Found, name: str) -> np.ndarray:
+    """By the first key's value, by the other keys' values, and estimate, low and high."""
+    values = [from_json(point["outcomes"].get(name)) for point in found["points"]]
+    return np.reshape(values, (len(next(iter(found["vary"].values()))), -1, 3))
+
+
+def _others(found: Found, count: int) -> list[Found]:
+    return [dict(list(point["values"].items())[1:]) for point in found["points"][:count]]
+
+
+def _curves(scenario: Scenario, found: Found, names: list[str], figure: Any) -> None:
+    for ax, name in zip(panels(figure, list(map(outcome_name, names))), names, strict=True):
+        keys = _curve(scenario, found, name, ax)
+    if len(found["vary"]) > 1:
+        add_legend(figure, keys, loc="outside upper center", ncols=3)
+
+
+def _curve(scenario: Scenario, found: Found, name: str, ax: Any) -> list[Any]:
+    (key, values), grid = next(iter(found["vary"].items())), _grid(found, name)
+    is_numeric = all(type(value) in (int, float) for value in values)
+    x = np.array(values if is_numeric else range(len(values)), float)
+    order = np.argsort(x)
+    keys = [
+        draw_estimates(ax, x[order], grid[order, line], colour, shortened(named(point), 40))
+        for line, (point, colour) in enumerate(
+            zip(_others(found, grid.shape[1]), PALETTE, strict=False)
+        )
+    ]
+    units = {"final_size": "Individuals", "extinction_probability": "Chance"}
+    units["growth_of_mean"] = f"Per {scenario.unit.replace('time', 'unit of time')}"
+    label_axes(ax, shortened(key, 36), units.get(name, "Among the living"))
+    if not is_numeric:
+        _ticks(ax.xaxis, values)
+    elif suits_log_scale(x) and np.ptp(np.diff(x[order])) > 1e-6 * np.ptp(x):
+        ax.set_xscale("log")
+    if name == "final_size" and suits_log_scale(grid[..., 0]):
+        use_log_scale(ax)
+        ax.set_ylabel("Individuals (log scale)")
+    elif name == "extinction_probability":
+        ax.set_ylim(0, max(ax.get_ylim()[1], 0.2))
+    return keys
+
+
+def _maps(found: Found, names: list[str], figure: Any) -> None:
+    for ax, name in zip(panels(figure, list(map(outcome_name, names))), names, strict=True):
+        _map(found, name, ax)
+
+
+def _map(found: Found, name: str, ax: Any) -> None:
+    (key, values), *others = found["vary"].items()
+    grid, style = _grid(found, name)[..., 0].T, dict[str, Any](cmap="viridis")
+    if name == "final_size" and suits_log_scale(grid):
+        style["norm"] = "log"
+    elif name == "growth_of_mean":  # decline and growth in two colours that all can tell apart
+        widest = np.nanmax(abs(grid)) or 1
+        style = {"cmap": "PuOr", "vmin": -widest, "vmax": widest}
+    elif name == "extinction_probability":
+        style |= {"vmin": 0, "vmax": max(np.nanmax(grid), 0.2)}
+    image = ax.imshow(grid, origin="lower", aspect="auto", interpolation="none", **style)
+    ax.figure.colorbar(image, ax=ax)
+    _ticks(ax.xaxis, values)
+    _ticks(ax.yaxis, [", ".join(map(str, point.values())) for point in _others(found, len(grid))])
+    label_axes(ax, shortened(key, 36), shortened(", ".join(other for other, _ in others), 36))
+
+
+def _ticks(axis: Any, values: list[Any]) -> None:
+    every = math.ceil(len(values) / _MOST_TICKS)
+    labels = [shortened(str(value)) for value in values[::every]]
+    is_crowded = axis.axis_name == "x" and sum(map(len, labels)) > 22
+    axis.set_ticks(range(0, len(values), every), labels, parse_math=False, rotation=90 * is_crowded)

@@ -1,0 +1,128 @@
+"""A scenario as rows of text, for reports and notebooks."""
+
+from __future__ import annotations
+
+import html
+from typing import TYPE_CHECKING
+
+from abm.scenario.expressions import ByState, Number
+from abm.scenario.rules import Action, Birth, Rate
+
+if TYPE_CHECKING:
+    from abm.scenario.model import Scenario
+
+_MOST_ROWS = 200
+
+
+def as_html(scenario: Scenario) -> str:
+    def cells(row: tuple[str, ...]) -> str:
+        return "".join(f'<td style="text-align: left">{html.escape(cell)}</td>' for cell in row)
+
+    tables = [
+        f"<table>{''.join(f'<tr>{cells(row)}</tr>' for row in rows)}</table>"
+        for rows in (rule_rows(scenario), assumptions(scenario))
+        if rows
+    ]
+    heading = f"<p><strong>{html.escape(scenario.name)}</strong>, in {scenario.time} time</p>"
+    return without_math(f"<div>{heading}{''.join(tables)}</div>")
+
+
+def without_math(markup: str) -> str:
+    """A notebook would typeset what lies between two dollar signs of one element."""
+    return markup.replace("$", "<span>$</span>")
+
+
+def rule_rows(scenario: Scenario) -> list[tuple[str, str, str]]:
+    """Each rule's kind, stages and rate."""
+    rows = [("Start", group.stage, f"{group.count:,.12g}") for group in scenario.founders]
+    for fates in scenario.fates:
+        for to, rate in zip(fates.destinations, fates.probabilities, strict=True):
+            rows.append(("Transition", f"{fates.stage} → {to}", _rate(rate)))
+        rows += [("Hazard", fates.stage, _rate(rate)) for rate in fates.hazards]
+    for birth in scenario.births:
+        rows += [("Birth", f"{s} → {birth.to}", _litter(birth, s)) for s in birth.sources]
+    rows += [("Arrival", f"→ {each.to}", _rate(each.mean)) for each in scenario.arrivals]
+    for event in scenario.events:
+        stages = ", ".join(event.sources) + (f" → {event.to}" if event.to else "")
+        shared_out = f"; shared out by {event.weight.text}" if event.weight else ""
+        rows.append((event.kind.capitalize(), stages, f"rate {_rate(event.rate)}{shared_out}"))
+    rows += [
+        ("Release" if action.adds else "Removal", ", ".join(action.stages), _action(action))
+        for action in scenario.actions
+    ]
+    if len(rows) > _MOST_ROWS:
+        rows[_MOST_ROWS:] = [("…", f"{len(rows) - _MOST_ROWS:,} more", "see run.json")]
+    return rows
+
+
+def _rate(rate: Rate) -> str:
+    match rate.expression:
+        case Number(number):
+            value = f"{number:.6g}"
+        case ByState(numbers):
+            value = f"{min(numbers):.6g} to {max(numbers):.6g}, by state"
+        case _:
+            return rate.text
+    is_plain = rate.text == "entry" or rate.text.replace(".", "").isdigit()
+    return value if is_plain else f"{rate.text} = {value}"
+
+
+def _litter(birth: Birth, source: str) -> str:
+    parts = [_rate(birth.mean(source))]
+    if birth.requires_survival:
+        parts.append("for each survivor")
+    if birth.litter.distribution != "poisson":
+        parts.append(f"{birth.litter.distribution} ({birth.litter.size:g})")
+    if birth.weight:
+        parts.append(f"shared out by {birth.weight.text}")
+    return "; ".join(parts)
+
+
+def _action(action: Action) -> str:
+    if action.chance:
+        when = f"with chance {_rate(action.chance)}"
+    else:
+        when = (
+            f"every {action.every:g}"
+            if action.every
+            else f"at {', '.join(format(time, 'g') for time in action.at)}"
+        )
+    return f"{_rate(action.amount)}, {when}"
+
+
+def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
+    return [*parameter_rows(scenario), *trait_rows(scenario), *environment_rows(scenario)]
+
+
+def parameter_rows(scenario: Scenario) -> list[tuple[str, str]]:
+    return [
+        (name, value if isinstance(value, str) else f"{value:.6g}")
+        for name, value in scenario.parameters.items()
+    ]
+
+
+def trait_rows(scenario: Scenario) -> list[tuple[str, str]]:
+    return [(name, _keys(table)) for name, table in scenario.document["traits"].items()]
+
+
+def environment_rows(scenario: Scenario) -> list[tuple[str, str]]:
+    environment = scenario.document["environment"]
+    rows = [(f"{name}, drawn anew", _keys(table)) for name, table in environment["draws"].items()]
+    rows += [(f"{name}, by state", _keys(row)) for name, row in environment["values"].items()]
+    if states := scenario.environment.states:
+        order = {"markov": "a Markov chain", "sequence": "a repeating sequence"}
+        kind = order.get(scenario.environment.kind, "drawn independently")
+        rows.append(("states", f"{', '.join(states)}: {kind}"))
+    for key, label in (("probabilities", "their chances"), ("sequence", "their order")):
+        rows += [(label, _keys(environment[key]))] if key in environment else []
+    if "markov" in environment:
+        chances = "; ".join(map(_keys, environment["markov"]))
+        rows.append(("their transitions", f"column = from, row = to: {chances}"))
+    return rows
+
+
+def _keys(value: object) -> str:
+    if isinstance(value, dict):
+        family, *others = value.items()
+        return f"{family[1]}: " + ", ".join(f"{key} {_keys(item)}" for key, item in others)
+    return " ".join(map(str, value)) if isinstance(value, list) else str(value)
