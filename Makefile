@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/abm run polar-bear
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 test-long: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto -m long

@@ -2,18 +2,24 @@
 
 import re
 import runpy
+import shlex
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
+from typer.testing import CliRunner
 
 import abm
+from abm.cli.app import app
 from abm.scenario.names import RESERVED
 from benchmarks import plain_mesa
 from tests.support.scenarios import ROOT, counts
 from tests.support.statistics import assert_same_distribution
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def printed_sizes(script, capsys):
@@ -46,7 +52,39 @@ def test_python_in_the_docs_runs(page):
     assert "abm" in scope
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)
+def test_the_tutorial_goes_as_it_says():
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL):
+        if language != "console":
+            with Path(f"newt.{language}").open("a", encoding="utf-8") as file:
+                file.write(f"\n{text}")
+            continue
+        for step in text.split("$ abm ")[1:]:
+            line, *promised = step.splitlines()
+            done = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+            assert done.exit_code == 0, done.output
+            assert all(words in done.stdout.replace("\n", " ") for words in promised), done.output
+
+
+@pytest.mark.parametrize("page", [*PAGES, *ROOT.glob("*/README.md")], ids=lambda p: p.name)
+def test_links_lead_somewhere_and_commands_parse(page):
+    text = page.read_text("utf-8")
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    for line in re.findall(r"^abm (.*)", "".join(blocks(page, "sh")), re.MULTILINE):
+        command, words = typer.main.get_command(app), shlex.split(line, comments=True)
+        while hasattr(command, "commands") and not words[0].startswith("-"):
+            command = command.commands[words.pop(0)]
+        if not hasattr(command, "commands"):
+            assert command.make_context("abm", words).params
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "toml") and p != TUTORIAL], ids=lambda p: p.name
+)
 def test_scenarios_in_the_docs_run(page):
     abm.new("bears.toml", from_="polar-bear")
     for document in map(tomllib.loads, blocks(page, "toml")):

@@ -19,6 +19,7 @@ from abm.experiments.summary import Figure, Summary, summarize
 from abm.scenario.censuses import Censuses
 from abm.scenario.loading import load
 from abm.scenario.model import Scenario
+from abm.scenario.times import tidy
 
 
 def results_folder(path: Path) -> Path:
@@ -50,15 +51,12 @@ def reopen_run(path: Path) -> Record:
     return Record(scenario, censuses, None, Records.saved_in(folder))
 
 
-def _read_table(path: Path, **options: Any) -> pd.DataFrame:
-    return pd.read_csv(path, float_precision="round_trip", **options)
-
-
 def _read_counts(folder: Path, scenario: Scenario, replicates: int | None) -> Censuses:
     """A replicate that stopped has NaN for its missing censuses."""
-    table = _read_table(folder / "counts.csv", converters={"environment": str})
-    times = {time: index for index, time in enumerate(scenario.settings.census_times)}
-    rows = table["replicate"].to_numpy(int), np.array([times[t] for t in table["time"]], int)
+    table = pd.read_csv(folder / "counts.csv", converters={"environment": str})
+    times = {tidy(time): index for index, time in enumerate(scenario.settings.census_times)}
+    codes, seen = pd.factorize(table["time"], use_na_sentinel=False)
+    rows = table["replicate"].to_numpy(int), np.array([times[tidy(t)] for t in seen], int)[codes]
     if replicates is None:
         replicates = min(rows[0].max(initial=0) + 1, scenario.settings.replicates)
     censuses = Censuses.blank(scenario, replicates)
@@ -76,8 +74,8 @@ def _without_minima(folder: Path, scenario: Scenario) -> Record:
         scenario,
         censuses,
         None,
-        saved_summary=_read_table(folder / "summary.csv", index_col="quantity"),
-        saved_viability=_read_table(folder / "viability.csv", index_col="time"),
+        saved_summary=pd.read_csv(folder / "summary.csv", index_col="quantity"),
+        saved_viability=pd.read_csv(folder / "viability.csv", index_col="time"),
         saved_remarks=read_json(folder / "run.json").get("notes", {}),
     )
 

@@ -59,7 +59,14 @@ def _as_list(value: object) -> object:
 
 Value = Annotated[int | float | str, BeforeValidator(_number_or_expression)]
 Label = Annotated[str, AfterValidator(_printable)]
-Labels = Annotated[list[Label], BeforeValidator(_as_list), Field(min_length=1)]
+Labels = Annotated[
+    list[Label],
+    Field(min_length=1),
+    BeforeValidator(_as_list, json_schema_input_type=str | list[str]),
+]
+Times = Annotated[
+    list[Value], BeforeValidator(_as_list, json_schema_input_type=float | str | list[float | str])
+]
 Rows = list[list[Value]]
 # A path, a matrix as a list of rows, or such a matrix for each state.
 Matrix = str | Rows | dict[Label, Rows]
@@ -99,6 +106,11 @@ class Founders(Table):
 
 def _as_founders(value: object) -> object:
     return value if isinstance(value, Mapping) else {"count": value}
+
+
+Start = Annotated[
+    Founders, BeforeValidator(_as_founders, json_schema_input_type=float | str | Founders)
+]
 
 
 class Distribution(Table):
@@ -165,7 +177,7 @@ class Arrival(VitalRule):
 
 class Action(Rule):
     every: Value | None = None
-    at: Annotated[list[Value], BeforeValidator(_as_list)] | None = None
+    at: Times | None = None
     chance: Value | None = None
     stage: Labels | None = None
     remove: Value | None = None
@@ -251,7 +263,7 @@ class Document(Table):
     unit: Label | None = None
     stages: Labels | None = None
     parameters: dict[Label, Value] = {}
-    initial: dict[Label, Annotated[Founders, BeforeValidator(_as_founders)]] = {}
+    initial: dict[Label, Start] = {}
     traits: dict[Label, Trait] = {}
     matrices: Matrices | None = None
     transitions: list[Transition] = []

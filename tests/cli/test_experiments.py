@@ -1,0 +1,80 @@
+"""The commands run in this process: tests/cli/test_commands.py starts real ones."""
+
+import json
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import abm
+from abm.cli.app import app
+from abm.experiments import jobs
+from tests.support.faults import changed
+
+WORMS = ["earthworm", "--set", "initial={adult = 3}", "--until", "2", "--workers", "1"]
+SAME = {"set": {"initial": {"adult": 3}}, "until": 2, "workers": 1}
+
+
+def invoke(*arguments, status=0):
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == status, done.output
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "keywords"),
+    [
+        ("run", ["--life-table", "--snapshots", "0,2"], {"life_table": True, "snapshots": [0, 2]}),
+        ("validate", ["--tolerance", "50%"], {"tolerance": 0.5}),
+        ("compare", ["--change", "traits.fitness.cv=0"], {"change": {"traits.fitness.cv": 0}}),
+        (
+            "sweep",
+            ["--vary", "r_a=1:3:1", "--vary", "p_c=0.2,0.4"],
+            {"vary": {"r_a": [1, 2, 3], "p_c": [0.2, 0.4]}},
+        ),
+    ],
+)
+def test_a_command_is_its_function_and_its_report_can_be_redrawn(name, options, keywords):
+    found = json.loads(invoke(name, *WORMS, "--replicates", 40, *options, "--json"))
+    folder = Path(found.pop("out"))
+    same = getattr(abm, name)("earthworm", replicates=40, **SAME, **keywords)
+    assert found == same.to_dict() == abm.reopen(folder).to_dict()
+    page = (folder / "report.html").read_text("utf-8")
+    (folder / "report.html").unlink()
+    assert str(same) in invoke("report", folder, "--figures", "pdf")
+    assert (folder / "report.html").read_text("utf-8") == page
+    figures = [file.read_bytes()[:4] for file in folder.glob("report-figures/*.pdf")]
+    assert figures == [b"%PDF"] * (page.count("<figure>") - 1)  # less the life cycle
+
+
+def test_a_finding_is_status_0_and_a_fault_status_1(monkeypatch):
+    Path("mine.py").write_text(
+        "import abm\nclass Barren(abm.Earthworm):\n    def fecundity(self, rule): return 0\n"
+    )
+    options = [*WORMS, "--replicates", 64, "--no-report"]
+    assert "Differs" in invoke("validate", *options, "--agent", "mine.py:Barren")
+    make_engine, plant = jobs.make_engine, changed({"r_a": 2})
+    monkeypatch.setattr(
+        jobs,
+        "make_engine",
+        lambda s, agent: (
+            plant(make_engine, s, agent) if s.settings.engine == "mesa" else make_engine(s)
+        ),
+    )
+    assert "mesa against compiled, in means" in invoke("validate", *options, status=1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "earthworm", "--agent", "Hardy"], "as in bears.py:Hardy"),
+        (["run", "earthworm", "--agent", "none.py:Hardy"], "no file none.py"),
+        (["run", "earthworm", "--figures", "png"], '"svg" or "pdf"'),
+        (["validate", "earthworm", "--tolerance", "five"], "write a share"),
+        (["report", "."], "no run.json here"),
+    ],
+)
+def test_bad_input_writes_nothing(arguments, message):
+    with pytest.raises(abm.InputError, match=message):
+        invoke(*arguments)
+    assert not list(Path().iterdir())

@@ -1,0 +1,131 @@
+"""What is drawn from the records, against closed forms."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import abm
+from abm.estimate import from_json
+from tests.support.scenarios import INDIVIDUAL, births, events, fitness, one_stage
+from tests.support.statistics import assert_within_error
+
+REPLICATES = 80
+T = stats.t.isf(0.025, 39)  # of the jackknife's 40 groups; nearly that of 80 replicates too
+
+
+def recorded(scenario, until, engine="compiled", effort=1):
+    options = {"replicates": REPLICATES * effort, "seed": 1, "workers": 1, "life_table": True}
+    result = abm.run(scenario, engine=engine, until=until, **options)
+    return result.to_dict()["individuals"], result
+
+
+def assert_holds(estimates, truth):
+    rows = np.array(
+        [from_json(x) for x in (estimates if isinstance(estimates, list) else [estimates])]
+    )
+    errors = np.maximum(rows[:, 2] - rows[:, 0], rows[:, 0] - rows[:, 1]) / T
+    assert_within_error(rows[:, 0] - truth, errors)
+
+
+def test_a_growing_population_is_not_taken_for_a_short_lived_one(effort):
+    survival, mean, until = 0.7, 0.6, 8
+    found, result = recorded(one_stage(30, survival, births=births(mean)), until, effort=effort)
+    ages = np.array(found["survivorship"]["age"])
+    assert ages.tolist() == list(range(until + 1))
+    assert_holds(found["survivorship"]["share"], survival**ages)
+    truth = mean * (1 - survival**until) / (1 - survival)
+    assert_holds(found["lifetime_reproductive_success"], truth)
+    assert "still alive" in found["notes"]["lifetime_reproductive_success"]
+    lives = result.life_table
+    for naive in (lives, lives[lives.fate == "died"]):  # the living as complete, or left out
+        by_replicate = naive.groupby("replicate").offspring.mean()
+        with pytest.raises(AssertionError):
+            assert_within_error(by_replicate.mean() - truth, by_replicate.sem())
+
+
+def test_founders_count_only_from_the_age_at_which_they_came(effort):
+    scenario = one_stage({"count": 200, "age": 3}, "0.5 if age < 3 else 0.9", births=births(0.3))
+    found, _ = recorded(scenario, 6, effort=effort)
+    ages = np.array(found["survivorship"]["age"])
+    assert ages[-1] == 9
+    truth = 0.5 ** np.minimum(ages, 3) * 0.9 ** np.maximum(ages - 3, 0)
+    assert_holds(found["survivorship"]["share"], truth)
+
+
+def test_founders_of_unknown_age_are_left_out(effort):
+    found, _ = recorded(abm.load("earthworm").set({"traits.fitness.inherit": 0}), 5, effort=effort)
+    assert found["unknown_ages"] == 70 * REPLICATES * effort
+    assert_holds(found["survivorship"]["share"], [1, 0.6, *(0.42 * 0.8 ** np.arange(4))])
+    assert_holds(found["lifetime_reproductive_success"], 0.42 * 5 * (1 + 0.8 + 0.64))
+
+
+def test_inequality_in_continuous_time_is_that_of_a_geometric_number(effort):
+    found, _ = recorded(events(60, birth=1, death=1), 16, effort=effort)
+    assert_holds(found["lifetime_reproductive_success"], 1)
+    assert_holds(list(found["inequality"].values()), [2 / 3, 2, 2, 1 / 2])
+    ages = np.array(found["survivorship"]["age"][:20])
+    assert_holds(found["survivorship"]["share"][:20], np.exp(-ages))
+
+
+@pytest.mark.parametrize("is_continuous", [False, True])
+def test_founders_lines_die_out_as_a_branching_process_does(is_continuous, effort):
+    scenario = events(50, birth=1, death=1) if is_continuous else one_stage(50, births=births(1))
+    found, _ = recorded(scenario, 6, effort=effort)
+    gone = [0.0]
+    for time in range(1, 7):
+        gone.append(time / (1 + time) if is_continuous else np.exp(gone[-1] - 1))
+    assert_holds(found["lineages"], 50 * (1 - np.array(gone)))
+
+
+def test_the_effective_number_of_lines():
+    found, result = recorded(one_stage(6, births=births(1)), 3)
+    living = result.life_table.query("fate == 'alive'")
+    shares = living.groupby("replicate").founder.value_counts(normalize=True)
+    effective = 1 / (shares**2).groupby("replicate").sum()
+    assert found["effective_lineages"]["estimate"] == pytest.approx(effective.sum() / REPLICATES)
+
+
+@pytest.mark.parametrize("engine", INDIVIDUAL)
+def test_selection_on_a_trait_with_two_values(engine, effort):
+    traits = fitness("categorical", values=[1, 3], probabilities=[0.5, 0.5], inherit=1)
+    scenario = one_stage(100, "fitness / 4", births=births("fitness"), traits=traits)
+    found, _ = recorded(scenario, 1, engine, effort)
+    # Among n founders the variance is (n - 1) / n, and the mean is 2.
+    assert_holds(found["selection_differential"]["fitness"], 0.99 / 2)
+    assert_holds(found["mortality_differential"]["fitness"], -0.99 / 2)
+    assert_holds(found["trait_means"]["fitness"], [2, 2 + 0.99 / 2])
+
+
+def test_selection_in_continuous_time_is_against_the_stage_as_it_then_was():
+    traits = fitness("uniform", low=0, high=2, inherit=0.5)
+    scenario = events(20, birth={"rate": 1, "weight": "fitness"}, death=0.8, traits=traits)
+    result = abm.run(scenario, until=3, replicates=1, seed=1, life_table=True)
+    lives = result.life_table.set_index("id")
+    excess = [
+        lives.fitness[child.parent]
+        - lives.fitness[(lives.joined < child.joined) & ~(lives.death < child.joined)].mean()
+        for child in lives[lives.parent.notna()].itertuples()
+    ]
+    found = result.to_dict()["individuals"]["selection_differential"]["fitness"]
+    assert found["estimate"] == pytest.approx(np.mean(excess))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "truth"),
+    [
+        ("earthworm", {}, [[0, 0, 5], [0.6, 0, 0], [0, 0.7, 0.8]]),
+        (
+            "earthworm-continuous",
+            {"room": 1, "deaths.dying.rate": 0.1, "incubation": 2, "maturing": 2, "hatching": 0.6},
+            [[-0.5, 0, 1.1], [0.3, -0.6, 0], [0, 0.5, -0.1]],
+        ),
+    ],
+)
+def test_the_vital_rates_come_back_as_the_matrix(name, changes, truth, effort):
+    harvested = abm.load(name).set(changes | {"actions": [{"every": 2, "remove": 0.3}]})
+    found, result = recorded(harvested, 5, effort=effort)
+    rates = {key: np.array(value) for key, value in found["vital_rates"].items()}
+    assert_within_error(rates["matrix"] - truth, (rates["high"] - rates["matrix"]) / T)
+    assert rates["survival"] + rates["births"] == pytest.approx(rates["matrix"])
+    removed = (result.life_table.fate == "removed").sum()
+    assert found["removed"]["estimate"] == pytest.approx(removed / REPLICATES / effort)

@@ -1,0 +1,168 @@
+import json
+import os
+import shutil
+import signal
+from functools import partial
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import abm
+from abm.experiments.checkpoint import Checkpoint
+from abm.experiments.jobs import Worker
+from tests.support.commands import command, finish, on_unix, start, wait_until
+from tests.support.scenarios import births, events, one_stage
+
+SMALL = one_stage(20, 0.7, births=births(0.3), run={"until": 4, "replicates": 60, "seed": 1})
+COMMANDS = {
+    "run": partial(abm.run, life_table=True, snapshots=[2]),
+    "validate": partial(abm.validate, replicates=60),
+    "compare": partial(abm.compare, change={"births.1.mean": 0.4}),
+    "sweep": partial(abm.sweep, vary={"births.1.mean": [0.3, 0.4]}),
+}
+QUIET = {"workers": 1, "report": False}
+
+
+def interrupt(call, after):
+    """Stops `call` when it has saved so many batches; returns the replicates in those."""
+    keep, kept = Checkpoint.keep, []
+
+    def failing(self, job, batch, harvest):
+        if len(kept) == after:
+            raise RuntimeError("stop")
+        keep(self, job, batch, harvest)
+        kept.append(len(batch))
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(RuntimeError, match="stop"):
+        patch.setattr(Checkpoint, "keep", failing)
+        call()
+    return sum(kept)
+
+
+def contents(folder):
+    return {p.name: p.read_bytes() for p in Path(folder).iterdir() if p.suffix != ".npz"}
+
+
+@pytest.fixture
+def replicates_run(monkeypatch):
+    run, sizes = Worker.run, []
+    monkeypatch.setattr(
+        Worker, "run", lambda *args, **more: (sizes.append(len(args[1])), run(*args, **more))[1]
+    )
+    return sizes
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.parametrize("scenario", [SMALL, events(9, 0.3, 0.3) | {"run": SMALL["run"]}])
+def test_a_command_goes_on_to_the_same_files_and_repeats_no_work(name, scenario, replicates_run):
+    call = partial(COMMANDS[name], scenario, **QUIET)
+    if "time" in scenario and name in ("compare", "sweep"):
+        changes = {"change": {"births.1.rate": 0.4}, "vary": {"births.1.rate": [0.3, 0.4]}}
+        call = partial(call, **{key: changes[key] for key in changes.keys() & call.keywords.keys()})
+    whole = call(out="whole")
+    total = sum(replicates_run)
+    saved = interrupt(partial(call, out="broken"), after=5)
+    replicates_run.clear()
+    assert call(out="broken", resume=True).to_dict() == whole.to_dict()
+    assert sum(replicates_run) == total - saved < total
+    assert contents("broken") == contents("whole")
+    replicates_run.clear()
+    assert str(call(out="broken", resume=True)) == str(whole)
+    assert not replicates_run
+
+
+def test_a_drawn_seed_is_kept():
+    call = partial(abm.run, SMALL, set={"run.seed": None}, out="o", **QUIET)
+    interrupt(call, after=3)
+    result = call(resume=True)
+    assert result.counts.equals(abm.run(SMALL, seed=result.seed).counts)
+
+
+@settings(max_examples=15)
+@given(st.floats(0, 1), st.sampled_from(["cut", "zeros", "flipped"]))
+def test_a_damaged_checkpoint_costs_only_time(place, damage):
+    shutil.rmtree("o", ignore_errors=True)
+    call = partial(abm.run, SMALL, out="o", **QUIET)
+    interrupt(call, after=4)
+    (file,) = Path("o").glob("*/*.batches")
+    content = file.read_bytes()
+    cut = int(place * (len(content) - 1))
+    tails = {
+        "cut": b"",
+        "zeros": bytes(999),
+        "flipped": bytes([content[cut] ^ 1]) + content[cut + 1 :],
+    }
+    file.write_bytes(content[:cut] + tails[damage])
+    interrupt(partial(call, resume=True), after=1)
+    assert call(resume=True).counts.equals(abm.run(SMALL).counts)
+
+
+@pytest.mark.parametrize("is_finished", [False, True])
+def test_another_request_or_version_is_refused_and_nothing_is_lost(is_finished):
+    call = partial(abm.run, SMALL, out="o", resume=True, **QUIET)
+    call() if is_finished else interrupt(call, after=3)
+    before = {path: path.read_bytes() for path in Path("o").rglob("*.*")}
+    for other in ({"seed": 2}, {"set": {"initial.a": 21}}, {"life_table": True}, {"until": 5}):
+        with pytest.raises(abm.InputError, match="another scenario"):
+            call(**other)
+    with pytest.raises(abm.InputError, match="--overwrite"):
+        call(seed=2, resume=False)
+    assert {path: path.read_bytes() for path in Path("o").rglob("*.*")} == before
+    file = Path("o/run.json" if is_finished else "o/abm-unfinished/request.json")
+    record = json.loads(file.read_text())
+    record["versions"]["numpy"] = "1.0"
+    file.write_text(json.dumps(record))
+    with pytest.raises(abm.InputError, match=r"another version: numpy 1\.0"):
+        call()
+    assert call(seed=2, resume=False, overwrite=True).seed == 2
+
+
+def test_an_edited_agent_is_refused():
+    def agent(chance):
+        class Mine(abm.Individual):
+            def survival(self):
+                return chance
+
+        return Mine
+
+    call = partial(abm.run, SMALL, out="o", **QUIET)
+    interrupt(partial(call, agent=agent(0.5)), after=2)
+    with pytest.raises(abm.InputError, match="another scenario, seed, agent"):
+        call(agent=agent(0.6), resume=True)
+    with pytest.raises(abm.InputError, match="go on with --resume"):
+        call(agent=agent(0.5))
+    whole = abm.run(SMALL, agent=agent(0.5), workers=1)
+    assert call(agent=agent(0.5), resume=True).counts.equals(whole.counts)
+
+
+def test_resuming_needs_a_folder():
+    with pytest.raises(abm.InputError, match="needs a folder"):
+        abm.run(SMALL, resume=True)
+
+
+@on_unix
+@pytest.mark.parametrize("blow", ["SIGINT", "SIGKILL", "full disk"])
+def test_the_command_goes_on_after_a_real_blow(blow):
+    import resource
+
+    options = ["polar-bear", "--set", "run.every=25", "--replicates", 3_000, "--no-report"]
+    whole = abm.run(
+        "polar-bear", set={"run.every": 25}, replicates=3_000, out="whole", report=False
+    )
+    if blow == "full disk":
+        limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
+        _, err = command("run", *options, status=2, preexec_fn=limit)
+        assert "Make room" in err and "--resume" in err
+    else:
+        process = start("run", *options, "--workers", 1)
+        wait_until(
+            lambda: any(f.stat().st_size > 10_000 for f in Path().glob("results/*/*/*.batches"))
+        )
+        os.kill(process.pid, getattr(signal, blow))
+        finish(process, status=130 if blow == "SIGINT" else -signal.SIGKILL)
+    assert not Path("results/polar-bear/counts.csv").exists()
+    out, err = command("run", *options, "--resume")
+    assert "Going on" in err and str(whole) in out
+    assert contents("results/polar-bear") == contents("whole")

@@ -1,0 +1,175 @@
+import pytest
+
+import abm
+from abm.experiments.validation import plan
+from tests.support.faults import TWO_STAGES
+from tests.support.scenarios import births, events, fitness, one_stage
+
+
+def validated(scenario, until=4, **options):
+    options = {"replicates": 1_500, "mesa_replicates": 64, "seed": 1, "workers": 1} | options
+    return abm.validate(scenario, until=until, **options)
+
+
+def two_kinds(inherit=0):
+    return fitness("categorical", values=[0.5, 1.5], probabilities=[0.5, 0.5], inherit=inherit)
+
+
+def holds(estimate, truth):
+    return estimate["low"] <= truth <= estimate["high"]
+
+
+def test_a_weight_alone_agrees_and_everything_is_checked():
+    found = validated(TWO_STAGES)
+    assert (found["verdict"], found["causes"], found["findings"]) == ("agrees", [], [])
+    table = found.summary()
+    assert table.must_agree.all()
+    measures = {"mean", "variance", "distribution", "extinction"}
+    for pair in [
+        ("compiled", "counts"),
+        *((each, "exact") for each in ("counts", "compiled", "mesa")),
+    ]:
+        assert {row[2] for row in table.index if row[:2] == pair} == measures
+    assert {row[2] for row in table.index if row[:2] == ("mesa", "compiled")} == measures | {
+        "parents",
+        "trait_mean",
+    }
+    assert found["mesa_tolerance"] > 0.05
+    assert f"is held to {found['mesa_tolerance']:.0%}" in str(found)
+
+
+def test_lasting_differences_in_survival_have_their_exact_size():
+    found = validated(one_stage(100, "0.6 * fitness", traits=two_kinds(inherit=1)))
+    assert (found["verdict"], found["causes"]) == ("differs", ["variation"])
+    finding = found["findings"][0]
+    time = finding["time"]
+    assert holds(finding["difference"], 50 * (0.3**time + 0.9**time) - 100 * 0.6**time)
+    assert holds(finding["parts"]["inheritance"], 0)
+    assert "individuals differ for life" in str(found).replace("\n", " ")
+
+
+def test_selection_is_put_down_to_inheritance():
+    found = validated(one_stage(30, births=births("fitness"), traits=two_kinds(inherit=1)))
+    finding = found["findings"][0]
+    assert finding["causes"] == ["inheritance"] == found["causes"][:1]
+    assert holds(finding["parts"]["inheritance"], 15 * (0.5**4 + 1.5**4) - 30)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        one_stage(60, "age < 2"),
+        events(60, death={"rate": "2 * (age > 2)", "max_rate": 2}),
+        one_stage(60, 1, actions=[{"every": 1, "remove": "age > 2"}]),
+        one_stage(60, 0.9, deaths=[{"from": "a", "hazard": "1 + 20 * (stage_age > 1)"}]),
+    ],
+)
+def test_a_fixed_lifespan_is_put_down_to_age_and_labelled(scenario):
+    found = validated(scenario, replicates=200)
+    assert found["causes"] == ["age"]
+    assert "pilot run" in found["notes"]["age"] and "pilot run" in str(found)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        one_stage(8, 0.5, births=births("3 * exp(-N / 4)")),
+        events(5, birth="1.5 * max(0, 1 - N / 10)", death=0.8),
+    ],
+)
+def test_chance_under_crowding_is_put_down_to_density(scenario):
+    found = validated(scenario, until=8)
+    assert (found["verdict"], found["causes"]) == ("differs", ["density"])
+    assert found["findings"][0]["against"] == "expected"
+
+
+def test_causes_come_largest_first_and_add_up():
+    scenario = one_stage(100, "0.6 * fitness * (1 if age < 3 else 0.9)", traits=two_kinds())
+    (finding, *_) = validated(scenario, until=6, replicates=400)["findings"]
+    parts = [part["estimate"] for part in finding["parts"].values()]
+    assert finding["causes"][0] == "variation" and set(finding["parts"]) == {"age", "variation"}
+    assert abs(parts[0]) > abs(parts[1])
+    assert sum(parts) == pytest.approx(finding["difference"]["estimate"], abs=0.5)
+
+
+def test_a_gap_in_variance_alone_is_a_finding():
+    traits = fitness("categorical", values=[0, 10], probabilities=[0.9, 0.1])
+    found = validated(one_stage(30, births=births("fitness"), traits=traits), until=1)
+    (finding,) = found["findings"]
+    assert (finding["measure"], found["causes"]) == ("variance", ["variation"])
+    assert holds(finding["difference"], 30 * 9)  # N Var(m)
+
+
+def test_weights_that_can_all_be_zero_are_a_finding_and_no_fault():
+    traits = fitness("categorical", values=[0, 1], probabilities=[0.8, 0.2])
+    found = validated(one_stage(2, 0.5, births=births(1, weight="fitness"), traits=traits))
+    assert (found["verdict"], found["causes"]) == ("differs", ["variation"])
+
+
+def test_the_projection_meets_the_same_years():
+    years = {"states": ["good", "bad"], "values": {"m": [1.8, 0.2]}}
+    found = validated(one_stage(2_000, births=births("m"), environment=years), 2, replicates=100)
+    assert found["verdict"] == "agrees"  # the years alone would leave the mean open by 70%
+    assert found["projections"] == 100
+
+
+def test_too_few_replicates_are_inconclusive_and_those_named_suffice():
+    scenario = one_stage(30, births=births(1))
+    found = validated(scenario, replicates=100)
+    assert found["verdict"] == "inconclusive"
+    assert f"--replicates {found['replicates_needed']}" in str(found).replace("\n", " ")
+    assert validated(scenario, replicates=found["replicates_needed"])["verdict"] == "agrees"
+    assert validated(scenario, replicates=100, tolerance=0.9)["verdict"] == "agrees"
+
+
+@pytest.mark.parametrize("replicates", [1, 2, 10])
+def test_a_handful_of_replicates_is_inconclusive(replicates):
+    found = validated(TWO_STAGES, replicates=replicates, mesa_replicates=None, out="o")
+    assert found["verdict"] == "inconclusive"
+
+
+def test_by_default_a_pilot_finds_enough_replicates_and_mesa_is_cut_to_fit(monkeypatch):
+    monkeypatch.setattr(plan, "_MESA_WORK", 15_000)
+    found = abm.validate(events(30, birth=0.5, death=0.5), until=6, seed=1, workers=1)
+    assert found["verdict"] == "agrees" and found["replicates"] > 1_000
+    assert found["mesa_until"] < 6 and "only" in str(found)
+    monkeypatch.setattr(plan, "_MESA_WORK", 1)
+    assert "left out" in str(abm.validate(one_stage(5, 1), until=1)).replace("\n", " ")
+
+
+class Hardy(abm.Individual):
+    def survival(self):
+        return super().survival() ** 0.5
+
+
+def test_an_agents_gap_is_a_finding():
+    found = validated(one_stage(40, 0.64), agent=Hardy, replicates=100, mesa_replicates=None)
+    assert (found["verdict"], found["causes"], found["agent"]) == ("differs", ["agent"], "Hardy")
+    finding = found["findings"][0]
+    assert holds(finding["difference"], 40 * (0.8 ** finding["time"] - 0.64 ** finding["time"]))
+
+
+def test_an_agent_in_continuous_time_and_one_that_changes_nothing():
+    class Frail(abm.Individual):
+        def rate(self, rule):
+            return 2 * super().rate(rule)
+
+    options = {"replicates": 100, "mesa_replicates": None, "until": 2}
+    assert validated(events(10, death=0.3), agent=Frail, **options)["causes"] == ["agent"]
+    same = validated(one_stage(10, 0.9), agent=abm.Earthworm, tolerance=0.1, **options)
+    assert same["verdict"] == "agrees"
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"tolerance": 5}, abm.InputError, "0.05 is 5%"),
+        ({"tolerance": 0}, abm.InputError, "above 0"),
+        ({"until": 0}, abm.InputError, "nothing to validate"),
+        ({"mesa_replicates": 0}, abm.InputError, "mesa_replicates"),
+        ({"max_individuals": 300}, abm.LimitError, "Lower --until"),
+    ],
+)
+def test_bad_options(options, error, message):
+    with pytest.raises(error, match=message):
+        abm.validate("earthworm", **options)

@@ -1,0 +1,86 @@
+"""Small right models, and faults to plant in an engine that runs them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from abm.scenario.journal import DIED, JOINED, Journal
+from tests.support.scenarios import births, events, fitness, one_stage
+
+TWO_STAGES = {
+    "stages": ["young", "adult"],
+    "initial": {"young": 4, "adult": 4},
+    "transitions": [
+        {"from": "young", "to": "adult", "probability": 0.5},
+        {"from": "adult", "to": "adult", "probability": 0.6},
+    ],
+    "births": births(0.8, "adult", "young", weight="fitness"),
+    "traits": fitness("gamma", mean=1, cv=0.7, inherit=0.9),
+    "run": {"until": 4},
+}
+RIGHT_MODELS = [
+    TWO_STAGES,
+    one_stage(
+        2,
+        "0.6 * food",
+        births=births(0.5, litter={"distribution": "negative-binomial", "size": 0.3}),
+        environment={"states": ["good", "bad"], "values": {"food": [1.5, 0.5]}},
+        actions=[{"chance": 0.2, "remove": 0.5}],
+        run={"until": 6},
+    ),
+    one_stage(1, 0.2, births=births(0.6), run={"until": 20}),  # nearly all die out
+    events(1, birth=1.3, death=1, run={"until": 4, "every": 0.5}),  # very skewed
+    {
+        "time": "continuous",
+        "stages": ["young", "adult"],
+        "initial": {"adult": 3},
+        "transitions": [{"from": "young", "to": "adult", "rate": 0.1}],
+        "births": [{"from": "adult", "to": "young", "rate": 0.5}],
+        "deaths": [{"from": "adult", "rate": 0.7}],
+        "run": {"until": 5},
+    },
+]
+
+
+def changed(changes):
+    def plant(make_engine, scenario, agent):
+        return make_engine(replace(scenario.set(changes), settings=scenario.settings), agent)
+
+    return plant
+
+
+class LateCensus:
+    """Each census of a one-stage model also counts the first event after its time."""
+
+    def __init__(self, make_engine, scenario, agent):
+        self._engine, self._times = make_engine(scenario, agent), scenario.settings.census_times
+
+    def run(self, replicates, journal=None):
+        late = np.zeros((len(replicates), len(self._times)))
+
+        def write(replicate, entries, _):
+            changes = 1 * (entries["what"] == JOINED) - (entries["what"] == DIED)
+            following = np.searchsorted(entries["time"], self._times[1:], side="right")
+            late[replicate - replicates.start, 1:] = np.append(changes, 0)[following]
+
+        censuses = self._engine.run(replicates, Journal(write, events=True))
+        if journal:
+            self._engine.run(replicates, journal)
+        censuses.counts[..., 0] += late
+        return censuses
+
+
+# Each with a scenario in which it can show.
+FAULTS = {
+    "survival 5% low": (
+        one_stage(40, 0.8, run={"until": 4}),
+        changed({"transitions.1.probability": 0.76}),
+    ),
+    "newborns act at once": (
+        TWO_STAGES,
+        changed({"births.1.to": "adult", "births.1.mean": 0.8 * 0.5}),
+    ),
+    "weights over their sum": (TWO_STAGES, changed({"births.1.mean": "0.8 / adult"})),
+    "census an event late": (events(4, death=0.5, run={"until": 3}), LateCensus),
+    "inheritance ignored": (TWO_STAGES, changed({"traits.fitness.inherit": 0})),
+}
