@@ -38,7 +38,7 @@ def reopen_run(path: Path) -> Record:
     try:
         if not (folder / "minima.npz").exists():
             return _without_minima(folder, scenario)
-        with np.load(folder / "minima.npz") as arrays:
+        with (folder / "minima.npz").open("rb") as file, np.load(file) as arrays:
             censuses = _read_counts(folder, scenario, len(arrays["minima"]))
             for name in BESIDE_COUNTS:
                 getattr(censuses, name)[:] = arrays[name]

@@ -1,5 +1,6 @@
 """A comparison of two arms, written up. The size of a difference comes before its p-value."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from abm.report.style import (
     PALETTE,
     add_legend,
     draw_estimates,
+    label_axes,
     label_counts,
     panels,
     suits_log_scale,
@@ -48,8 +50,8 @@ def write_up(scenario: Scenario, found: Found) -> WriteUp:
         Section(
             "The differences, B − A",
             notes=["Bars are 95% intervals."],
-            figure=partial(_draw_differences, tested),
-            figure_height=1.3 * -(-len(tested) // 3) + 1.2 * (len(tested) == 4) + 0.2,
+            figure=partial(_draw_differences, tested, scenario.unit),
+            figure_height=1.5 * math.ceil(len(tested) / 3),
         ),
         Section(
             f"At {scenario.unit} {found['until']:g}",
@@ -84,10 +86,11 @@ def _answer(scenario: Scenario, found: Found) -> str:
     gap = from_json(final["difference"])
     relative = f", or {wording.percent_change(gap.estimate / final['a'])}" if final["a"] else ""
     interval = f" (95% interval {span(gap.low, gap.high, signed)})" if gap.low < gap.high else ""
+    a, b = (wording.shortened(label, 60) for label in found["arms"].values())
     sentence = (
-        f"By {scenario.unit} {found['until']:g}, B has a mean of {size(final['b'])} individuals "
-        "and "
-        f"A {size(final['a'])}: a difference of {signed(gap.estimate)}{interval}{relative}."
+        f"By {scenario.unit} {found['until']:g}, B ({b}) has a mean of {size(final['b'])} "
+        f"individuals and A ({a}) has {size(final['a'])}: a difference of {signed(gap.estimate)}"
+        f"{interval}{relative}."
     )
     if gap.low < 0 < gap.high:
         sentence += " These replicates cannot tell which is larger."
@@ -132,13 +135,14 @@ def draw_arms(scenario: Scenario, found: Found, ax: Any) -> None:
     add_legend(ax, keys)
 
 
-def _draw_differences(outcomes: Found, figure: Any) -> None:
+def _draw_differences(outcomes: Found, unit: str, figure: Any) -> None:
     axes = panels(figure, [outcome_name(name) for name in outcomes])
-    for ax, outcome in zip(axes, outcomes.values(), strict=True):
+    for ax, (name, outcome) in zip(axes, outcomes.items(), strict=True):
         estimate, low, high = from_json(outcome["difference"])
         ax.axvline(0, color=INK, linewidth=0.8)
         ax.plot([low, high], [0, 0], color=PALETTE[1], linewidth=3)
         ax.plot(estimate, 0, "o", color=PALETTE[1], markersize=8)
         ax.set_yticks([])
+        label_axes(ax, wording.outcome_unit(name, unit), "")
         ax.locator_params(axis="x", nbins=5)
-        ax.spines[["top", "right", "left"]].set_visible(False)
+        ax.spines["left"].set_visible(False)

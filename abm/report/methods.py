@@ -25,7 +25,7 @@ def odd_paragraph(scenario: Scenario, purpose: str, analysis: str) -> str:
         "Submodels": _submodels(scenario),
         "Analysis": analysis,
     }
-    return " ".join(f"{heading}. {text}" for heading, text in parts.items())
+    return " ".join(f"{heading}: {text}" for heading, text in parts.items())
 
 
 def _entities(scenario: Scenario) -> str:

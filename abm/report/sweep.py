@@ -130,7 +130,7 @@ def _curves(scenario: Scenario, found: Found, names: list[str], figure: Any) -> 
 
 def _curve(scenario: Scenario, found: Found, name: str, ax: Any) -> list[Any]:
     (key, values), grid = next(iter(found["vary"].items())), _grid(found, name)
-    is_numeric = all(type(value) in (int, float) for value in values)
+    is_numeric = _are_numbers(values)
     x = np.array(values if is_numeric else range(len(values)), float)
     order = np.argsort(x)
     keys = [
@@ -139,9 +139,7 @@ def _curve(scenario: Scenario, found: Found, name: str, ax: Any) -> list[Any]:
             zip(_others(found, grid.shape[1]), PALETTE, strict=False)
         )
     ]
-    units = {"final_size": "Individuals", "extinction_probability": "Chance"}
-    units["growth_of_mean"] = f"Per {scenario.unit.replace('time', 'unit of time')}"
-    label_axes(ax, shortened(key, 36), units.get(name, "Among the living"))
+    label_axes(ax, shortened(key, 36), wording.outcome_unit(name, scenario.unit))
     if not is_numeric:
         _ticks(ax.xaxis, values)
     elif suits_log_scale(x) and np.ptp(np.diff(x[order])) > 1e-6 * np.ptp(x):
@@ -169,11 +167,25 @@ def _map(found: Found, name: str, ax: Any) -> None:
         style = {"cmap": "PuOr", "vmin": -widest, "vmax": widest}
     elif name == "extinction_probability":
         style |= {"vmin": 0, "vmax": max(np.nanmax(grid), 0.2)}
-    image = ax.imshow(grid, origin="lower", aspect="auto", interpolation="none", **style)
+    rows = [list(point.values()) for point in _others(found, len(grid))]
+    across, up = _rising([[value] for value in values]), _rising(rows)
+    image = ax.imshow(
+        grid[up][:, across], origin="lower", aspect="auto", interpolation="none", **style
+    )
     ax.figure.colorbar(image, ax=ax)
-    _ticks(ax.xaxis, values)
-    _ticks(ax.yaxis, [", ".join(map(str, point.values())) for point in _others(found, len(grid))])
+    _ticks(ax.xaxis, [values[place] for place in across])
+    _ticks(ax.yaxis, [", ".join(map(str, rows[place])) for place in up])
     label_axes(ax, shortened(key, 36), shortened(", ".join(other for other, _ in others), 36))
+
+
+def _rising(points: list[list[Any]]) -> list[int]:
+    """Their order: by size if all are numbers, and otherwise as given."""
+    places = list(range(len(points)))
+    return sorted(places, key=points.__getitem__) if all(map(_are_numbers, points)) else places
+
+
+def _are_numbers(values: list[Any]) -> bool:
+    return all(type(value) in (int, float) for value in values)
 
 
 def _ticks(axis: Any, values: list[Any]) -> None:

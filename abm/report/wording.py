@@ -68,6 +68,15 @@ def outcome_name(key: str) -> str:
     return names.get(key, f"Mean {key.removeprefix('mean_')}")
 
 
+def outcome_unit(key: str, unit: str) -> str:
+    units = {
+        "final_size": "Individuals",
+        "growth_of_mean": f"Per {'unit of time' if unit == 'time' else unit}",
+        "extinction_probability": "Chance",
+    }
+    return units.get(key, "Among the living")
+
+
 def span(low: float, high: float, style: Callable[[float], str] = number) -> str:
     if math.isnan(high):
         return "" if math.isnan(low) else f"{style(low)} or more"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from abm.scenario.expressions import ByState, Number
 from abm.scenario.rules import Action, Birth, Rate
@@ -113,12 +113,23 @@ def environment_rows(scenario: Scenario) -> list[tuple[str, str]]:
         order = {"markov": "a Markov chain", "sequence": "a repeating sequence"}
         kind = order.get(scenario.environment.kind, "drawn independently")
         rows.append(("states", f"{', '.join(states)}: {kind}"))
-    for key, label in (("probabilities", "their chances"), ("sequence", "their order")):
-        rows += [(label, _keys(environment[key]))] if key in environment else []
-    if "markov" in environment:
-        chances = "; ".join(map(_keys, environment["markov"]))
-        rows.append(("their transitions", f"column = from, row = to: {chances}"))
+        rows += _order_rows(scenario, environment)
     return rows
+
+
+def _order_rows(scenario: Scenario, written: dict[str, Any]) -> list[tuple[str, str]]:
+    """Chances are worked out, unless they change with time."""
+    if "sequence" in written:
+        return [("their order", ", ".join(written["sequence"]))]
+    environment = scenario.environment
+    if "markov" in written:
+        matrix = written["markov"]
+        if not environment.has_trend:
+            matrix = environment.next_chances(0).T.round(4).tolist()
+        return [("their transitions", f"[{'; '.join(map(_keys, matrix))}], from column to row")]
+    if "probabilities" in written and not environment.has_trend:
+        return [("their chances", _keys(environment.first_chances().round(4).tolist()))]
+    return [("their chances", _keys(written.get("probabilities", "equal")))]
 
 
 def _keys(value: object) -> str:

@@ -148,14 +148,18 @@ def differences(
     table["is_real"] = (table["low"] > 0) | (table["high"] < 0)
     table["margin"] = margin(table["measure"], table["b"], tolerance)
     table["reach"] = np.maximum(table["high"], -table["low"]) / table["margin"]
+    # The floor makes agreement affordable, but must not hide a clear gap in a small population.
+    table["least"] = margin(table["measure"], table["b"], tolerance, floor=1)
+    is_large = (table["reach"] > 1) | (abs(table["a"] - table["b"]) > table["least"])
+    table["matters"] = table["is_real"] & is_large
     return table
 
 
-def margin(measure: Any, reference: Any, tolerance: float) -> Any:
+def margin(measure: Any, reference: Any, tolerance: float, floor: float = FLOOR) -> Any:
     """The difference that is too small to matter."""
     margins = {
-        "mean": tolerance * np.maximum(reference, FLOOR),
-        "variance": ((1 + tolerance) ** 2 - 1) * np.maximum(reference, FLOOR),
+        "mean": tolerance * np.maximum(reference, floor),
+        "variance": ((1 + tolerance) ** 2 - 1) * np.maximum(reference, floor),
         "extinction": tolerance * np.maximum(reference, _CHANCE_FLOOR),
     }
     return np.select([measure == name for name in margins], list(margins.values()), tolerance)

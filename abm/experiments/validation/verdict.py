@@ -80,7 +80,7 @@ def _findings(trial: Trial, held: list[Held]) -> list[dict[str, Any]]:
     findings: list[dict[str, Any]] = []
     for measure in _BY_WEIGHT:
         for comparison, table in held:
-            rows = table[(table["measure"] == measure) & table["is_real"] & (table["reach"] > 1)]
+            rows = table[(table["measure"] == measure) & table["matters"]]
             if comparison.must_agree or rows.empty:
                 continue
             totals = rows[rows["of"] == ""]
@@ -114,7 +114,7 @@ def _attribution(trial: Trial, comparison: Comparison, row: Any) -> dict[str, An
         parts[cause] = Estimate(*map(float, (gap.a - gap.b, gap.low, gap.high)))
     parts = dict(sorted(parts.items(), key=lambda part: -abs(part[1].estimate)))
     real = [cause for cause, part in parts.items() if part.low > 0 or part.high < 0]
-    large = [cause for cause in real if max(parts[cause].high, -parts[cause].low) > row["margin"]]
+    large = [cause for cause in real if max(parts[cause].high, -parts[cause].low) > row["least"]]
     likeliest = max(parts, key=lambda c: abs(parts[c].estimate) / (parts[c].high - parts[c].low))
     return {"causes": large or real or [likeliest], "parts": parts}
 
@@ -153,7 +153,7 @@ def _checks(held: Held, margins: dict[str, float], tolerance: float) -> list[dic
         real = table[table["is_real"]]
         outcome = NO_GAP
         if len(real):
-            is_large = (real["reach"] > 1).any()
+            is_large = real["matters"].any()
             outcome = "fault" if comparison.must_agree else "differs" if is_large else "small gap"
         elif measure == "mean":
             outcome = "agrees" if table["reach"].max() <= allowed else "inconclusive"

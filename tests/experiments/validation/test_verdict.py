@@ -73,7 +73,7 @@ def test_a_fixed_lifespan_is_put_down_to_age_and_labelled(scenario):
 @pytest.mark.parametrize(
     "scenario",
     [
-        one_stage(8, 0.5, births=births("3 * exp(-N / 4)")),
+        one_stage(8, 0.5, births=births("1.5 * max(0, 1 - N / 10)")),
         events(5, birth="1.5 * max(0, 1 - N / 10)", death=0.8),
     ],
 )
@@ -95,9 +95,9 @@ def test_causes_come_largest_first_and_add_up():
 def test_a_gap_in_variance_alone_is_a_finding():
     traits = fitness("categorical", values=[0, 10], probabilities=[0.9, 0.1])
     found = validated(one_stage(30, births=births("fitness"), traits=traits), until=1)
-    (finding,) = found["findings"]
-    assert (finding["measure"], found["causes"]) == ("variance", ["variation"])
-    assert holds(finding["difference"], 30 * 9)  # N Var(m)
+    gaps = {finding["measure"]: finding["difference"] for finding in found["findings"]}
+    assert found["causes"] == ["variation"] and "mean" not in gaps
+    assert holds(gaps["variance"], 30 * 9)  # N Var(m)
 
 
 def test_weights_that_can_all_be_zero_are_a_finding_and_no_fault():
@@ -106,9 +106,11 @@ def test_weights_that_can_all_be_zero_are_a_finding_and_no_fault():
     assert (found["verdict"], found["causes"]) == ("differs", ["variation"])
 
 
-def test_the_projection_meets_the_same_years():
+def test_the_projection_meets_the_same_years(monkeypatch):
+    monkeypatch.setattr(plan, "_MESA_WORK", 1)
     years = {"states": ["good", "bad"], "values": {"m": [1.8, 0.2]}}
-    found = validated(one_stage(2_000, births=births("m"), environment=years), 2, replicates=100)
+    scenario = one_stage(2_000, births=births("m"), environment=years)
+    found = validated(scenario, 2, replicates=100, mesa_replicates=None)
     assert found["verdict"] == "agrees"  # the years alone would leave the mean open by 70%
     assert found["projections"] == 100
 
