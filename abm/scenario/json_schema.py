@@ -60,7 +60,7 @@ _MEANINGS = {
 
 
 def json_schema() -> dict[str, Any]:
-    schema = Document.model_json_schema() | {"title": "Document"}
+    schema: dict[str, Any] = Document.model_json_schema() | {"title": "Document"}
     for table in [schema, *schema["$defs"].values()]:
         table.pop("description", None)
         for key, field in table["properties"].items():

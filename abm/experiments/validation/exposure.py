@@ -90,7 +90,7 @@ class _Exposure:
             expression, among = (substitute(x, _AS_TRAITS) for x in (term.expression, term.among))
             members = np.flatnonzero(exposure * (entries["stage"] == stages.index(term.stage)))
             reads_world = kinds_read(expression, among) != {"trait"}
-            cuts = np.flatnonzero(np.diff(times[members])) + 1 if reads_world else []
+            cuts = np.flatnonzero(np.diff(times[members]) * reads_world) + 1
             for group in np.split(members, cuts) if len(members) else ():
                 world = self._world(row, entries, times[group[0]])
                 who = Cohort({name: values[group] for name, values in facts.items()})
