@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from abm.agents.species import Earthworm, PolarBear
     from abm.api.analysis import Analysis
     from abm.api.exact import exact_moments, master_equation
+    from abm.api.exploring import explore
     from abm.api.growth import GrowthFit, fit_growth
     from abm.api.logistic import bifurcation, logistic_map
     from abm.api.matrices import matrix
@@ -42,6 +43,7 @@ __all__ = [
     "__version__",
     "bifurcation",
     "exact_moments",
+    "explore",
     "fit_growth",
     "fit_turnover",
     "list_scenarios",
@@ -66,6 +68,7 @@ _HOMES = {
     "Scenario": "abm.scenario.model",
     "bifurcation": "abm.api.logistic",
     "exact_moments": "abm.api.exact",
+    "explore": "abm.api.exploring",
     "fit_growth": "abm.api.growth",
     "fit_turnover": "abm.api.surveys",
     "list_scenarios": "abm.api.starting",

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import abm
-from abm.cli import aggregates, options, output, surveys
+from abm.cli import aggregates, exploring, options, output, surveys
 from abm.errors import InputError, LimitError
 
 BAD_INPUT, AT_LIMIT = 2, 3
@@ -119,6 +119,7 @@ def run(
         raise stop
 
 
+app.command(epilog="Example: abm explore polar-bear --set p=0.2")(exploring.explore)
 app.command(epilog="Example: abm survey results/kendall --visits 3 --detection 0.7")(surveys.survey)
 app.command(epilog="Example: abm matrix thistle.csv --fecundity flowering:small")(aggregates.matrix)
 app.command(epilog="Example: abm logistic-map 3.7")(aggregates.logistic_map)

@@ -1,0 +1,61 @@
+"""`abm.explore`."""
+
+from __future__ import annotations
+
+import threading
+import webbrowser
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from abm.api import arguments
+from abm.errors import located
+from abm.report.explorer import launch
+from abm.scenario.loading import Source, load
+from abm.scenario.streams import new_seed
+
+if TYPE_CHECKING:
+    from abm.agents.individual import Individual
+
+
+def explore(
+    scenario: Source,
+    *,
+    until: float | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    agent: type[Individual] | None = None,
+    max_individuals: int | None = None,
+    port: int | None = None,
+    browser: bool = True,
+) -> None:
+    """Serve a live page of one population, to this machine alone, until interrupted.
+
+    `until`, `seed`, `set` and `agent` are as in `abm.run`. The page pauses before it would hold
+    more than `max_individuals`, by default 50,000. It takes a free port unless given one, prints
+    its address, and opens that in a browser unless `browser` is false.
+
+    Needs the `explore` extra. Raises `InputError` without it, and for a mistake.
+    """
+    options = {"run.until": until, "run.seed": seed}
+    scenario = load(scenario).set(set)
+    scenario = scenario.set({key: value for key, value in options.items() if value is not None})
+    if scenario.settings.seed is None:
+        scenario = scenario.set({"run.seed": new_seed()})
+    if max_individuals is not None:
+        max_individuals = arguments.whole_number("max_individuals", max_individuals, 1)
+    port = 0 if port is None else arguments.whole_number("port", port, 1, 65_535)
+    launch.require_extra()
+
+    from abm.report.explorer.run import Run, Setup  # Mesa is slow to load
+
+    setup = Setup(scenario, agent, max_individuals)
+    with located(scenario.origin.place):
+        Run(setup)  # so that a mistake is raised here, and not shown in a browser
+    with suppress(KeyboardInterrupt), launch.serving(setup, port) as (address, server):
+        print(f"Exploring {scenario.name} at {address}\nInterrupt (Ctrl-C) to stop.", flush=True)
+        if browser:  # some browsers do not return until they are closed
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        while server.is_alive():
+            server.join(0.2)  # on Windows, a wait without a timeout is deaf to Ctrl-C
+        raise RuntimeError("The page's server stopped by itself.")

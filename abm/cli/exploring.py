@@ -1,0 +1,36 @@
+"""`abm explore`."""
+
+from typing import Annotated
+
+from typer import Option
+
+import abm
+from abm.cli import options
+
+
+def explore(
+    scenario: options.ScenarioName,
+    until: options.Until = None,
+    seed: options.Seed = None,
+    changes: options.Changes = None,
+    max_individuals: Annotated[
+        str | None,
+        Option(metavar="N", help="Pause before the page holds more.", show_default="50,000"),
+    ] = None,
+    port: Annotated[
+        int | None, Option(metavar="N", help="Where to listen.", show_default="a free one")
+    ] = None,
+    no_browser: Annotated[
+        bool, Option("--no-browser", help="Only print the page's address.")
+    ] = False,
+) -> None:
+    """Watch one population on a live page, and change its parameters."""
+    abm.explore(
+        scenario,
+        until=options.parse_value(until),
+        seed=seed,
+        set=options.parse_changes(changes),
+        max_individuals=options.parse_value(max_individuals),
+        port=port,
+        browser=not no_browser,
+    )

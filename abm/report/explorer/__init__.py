@@ -1,0 +1,1 @@
+"""The live page of `abm explore`. Only `page` and `server` need Solara."""

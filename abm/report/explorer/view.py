@@ -1,0 +1,47 @@
+"""The page's words and charts, as HTML."""
+
+from pathlib import Path
+from urllib.parse import quote
+
+import jinja2
+
+from abm.report import wording
+from abm.report.explorer import charts
+from abm.report.explorer.download import scenario_file
+from abm.report.explorer.run import Run, Setup
+from abm.report.style import INK, PALETTE, time_label
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+)
+_TEMPLATES.filters["size"] = wording.size
+
+
+def style() -> str:
+    return _TEMPLATES.get_template("page.css").render(ink=INK, palette=PALETTE)
+
+
+def heading(setup: Setup) -> str:
+    return _TEMPLATES.get_template("heading.html").render(
+        scenario=setup.scenario, file=quote(scenario_file(setup))
+    )
+
+
+def population(run: Run, measure: str, is_log: bool) -> str:
+    frame = run.frame
+    total, *stages = charts.trajectories(run, frame, is_log)
+    histogram = charts.histogram(run, frame, measure)
+    return _TEMPLATES.get_template("population.html").render(
+        run=run,
+        frame=frame,
+        scenario=run.scenario,
+        total=total,
+        stages=stages,
+        histogram=histogram,
+        strips=charts.strips(run, frame, measure, histogram.x),
+        most_dots=charts.MOST_DOTS,
+        measure=measure,
+        time_label=time_label(run.scenario.unit),
+    )
