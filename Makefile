@@ -1,19 +1,35 @@
 PYTHON ?= python3
 VENV ?= .venv
+EXTRAS ?= dev
 BIN := $(VENV)/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test test-long lint bench analysis
+.PHONY: demo test test-long test-install test-lowest lint bench analysis
 
 demo: $(VENV)/installed
 	$(BIN)/abm run polar-bear
 
-test: $(VENV)/installed-dev
+# The live page's browser tests need Chromium, and: make test EXTRAS=dev,explore
+test: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 test-long: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto -m long
 
-lint: $(VENV)/installed-dev
+# From a wheel and from a git URL, on this Python, outside the checkout.
+test-install: $(VENV)/installed-$(EXTRAS)
+	$(BIN)/pytest -q -m install tests/install
+
+# On the oldest version of each dependency that pyproject.toml allows. Use Python 3.11, for which
+# they all have wheels. They call deprecated parts of their own dependencies, which are the newest.
+test-lowest: $(VENV)/installed-$(EXTRAS)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --editable '.[dev]'
+	$(BIN)/uv pip install --python $(LOWEST) --upgrade --resolution lowest-direct \
+		--compile-bytecode --editable '.[cluster,explore]'
+	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 -W ignore::DeprecationWarning
+
+lint: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
