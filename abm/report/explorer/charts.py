@@ -14,6 +14,7 @@ from abm.report.style import PALETTE, colour_of
 
 MOST_DOTS = 2_000  # for each stage
 _BINS = 40
+_WIDEST_GAP = 4.0  # per cent of the axis; dots of one value spread over half their gap
 _LOG_SPAN = 100
 _GOLDEN = 0.6180339887498949  # its multiples spread ids evenly, and each keeps its height
 
@@ -51,9 +52,9 @@ class Histogram:
 
 def trajectories(run: Run, frame: Frame, is_log: bool) -> list[Trajectory]:
     """The total, and then each stage."""
-    times, projected = np.array(run.scenario.settings.census_times), run.projection.counts
-    x = linear_axis(0, run.horizon, whole=not run.scenario.is_continuous, exact=True)
-    ceiling = 2 * run.scenario.settings.limit("mesa")  # a projection may dwarf the individuals
+    times, projected = np.array(run.life_cycle.settings.census_times), run.projection.counts
+    x = linear_axis(0, run.horizon, whole=not run.life_cycle.is_continuous, exact=True)
+    ceiling = 2 * run.life_cycle.settings.limit("mesa")  # a projection may dwarf the individuals
     now = len(frame.counts) - 1
 
     def trajectory(name: str, colour: str, stages: slice) -> Trajectory:
@@ -78,7 +79,7 @@ def trajectories(run: Run, frame: Frame, is_log: bool) -> list[Trajectory]:
         trajectory("All stages", PALETTE[0], slice(None)),
         *(
             trajectory(stage, colour_of(index), slice(index, index + 1))
-            for index, stage in enumerate(run.scenario.stages)
+            for index, stage in enumerate(run.life_cycle.stages)
         ),
     ]
 
@@ -92,7 +93,7 @@ def needs_log_scale(run: Run) -> bool:
 
 def telling_measure(run: Run) -> str:
     """Fitness where individuals have one; else another trait, or their age."""
-    traits = [trait.name for trait in run.scenario.traits]
+    traits = [trait.name for trait in run.life_cycle.traits]
     if "fitness" in traits or (run.first.measures["fitness"] != 1).any():
         return "fitness"
     return traits[0] if traits else "age"
@@ -100,22 +101,30 @@ def telling_measure(run: Run) -> str:
 
 def strips(run: Run, frame: Frame, measure: str, x: Axis) -> list[Strip]:
     values, heights = frame.measures[measure], frame.ids * _GOLDEN % 1
+    places = x.place(values) + _spread(x.place(values)) * (frame.ids * 3**0.5 % 1 - 0.5)
     found = []
-    for index, stage in enumerate(run.scenario.stages):
+    for index, stage in enumerate(run.life_cycle.stages):
         members = np.flatnonzero(frame.stages == index)
         # A sample by id, which tells nothing of age or fitness and changes little between steps.
         shown = members[np.argsort(frame.ids[members] * 2**0.5 % 1)[:MOST_DOTS]]
         shown = shown[np.isfinite(values[shown])]
-        dots = _dots(x.place(values[shown]), 12 + 76 * heights[shown])
+        dots = _dots(places[shown], 12 + 76 * heights[shown])
         found.append(Strip(stage, colour_of(index), len(members), dots))
     return found
 
 
+def _spread(places: Numbers) -> float:
+    """Where many share a few values, as with whole ages, dots would hide each other."""
+    distinct = np.unique(places)
+    if len(places) < 3 * len(distinct):
+        return 0.0
+    return float(np.diff(distinct).min(initial=_WIDEST_GAP)) / 2
+
+
 def histogram(run: Run, frame: Frame, measure: str) -> Histogram:
-    living, founders = (
-        values[np.isfinite(values)]
-        for values in (frame.measures[measure], run.first.measures[measure])
-    )
+    # The founders' traits show what selection has done. Their ages show nothing.
+    start = np.empty(0) if measure == "age" else run.first.measures[measure]
+    living, founders = (values[np.isfinite(values)] for values in (frame.measures[measure], start))
     both = np.concatenate([living, founders, [0]])
     x = linear_axis(both.min(), both.max())
     edges = np.linspace(0, 100, _BINS + 1)

@@ -63,10 +63,11 @@ class Run:
     """Has the `step` and `running` that Mesa's controller asks of a model."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.scenario = setup, setup.for_page()
+        self.setup = setup
+        self.life_cycle = setup.for_page()  # not `scenario`, which Mesa's Reset takes for its own
         try:
             model = PopulationModel(
-                self.scenario, agent=setup.agent, rng=self.scenario.settings.seed
+                self.life_cycle, agent=setup.agent, rng=self.life_cycle.settings.seed
             )
         except LimitError as error:
             raise LimitError(_outgrown(error)) from None
@@ -74,12 +75,12 @@ class Run:
         self._stepping = threading.Lock()  # a quick pause and play leaves two threads for a moment
         self.trouble = ""
         self.first = self.frame = _frame_of(model)
-        self.horizon = min(self.scenario.settings.until, _FIRST_HORIZON)
+        self.horizon = min(self.life_cycle.settings.until, _FIRST_HORIZON)
         self.projection = self._project()
 
     @property
     def running(self) -> bool:
-        return self._model is not None and self.frame.time < self.scenario.settings.until
+        return self._model is not None and self.frame.time < self.life_cycle.settings.until
 
     def step(self) -> None:
         with self._stepping:
@@ -92,7 +93,7 @@ class Run:
                 self.stop()
                 return
             if model.time > self.horizon:
-                self.horizon = min(self.scenario.settings.until, 2 * self.horizon)
+                self.horizon = min(self.life_cycle.settings.until, 2 * self.horizon)
                 self.projection = self._project()
             self.frame = _frame_of(model)
 
@@ -101,7 +102,7 @@ class Run:
 
     def _project(self) -> Projection:
         """Replicate 0 of the same seed, and so through the same years as the individuals."""
-        return project(self.scenario.set({"run.until": self.horizon}), replicates=1, workers=1)
+        return project(self.life_cycle.set({"run.until": self.horizon}), replicates=1, workers=1)
 
 
 def explain(error: Exception) -> str:

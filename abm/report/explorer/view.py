@@ -30,18 +30,19 @@ def heading(setup: Setup) -> str:
 
 
 def population(run: Run, measure: str, is_log: bool) -> str:
-    frame = run.frame
+    frame, clock = run.frame, time_label(run.life_cycle.unit)
     total, *stages = charts.trajectories(run, frame, is_log)
     histogram = charts.histogram(run, frame, measure)
     return _TEMPLATES.get_template("population.html").render(
         run=run,
         frame=frame,
-        scenario=run.scenario,
+        scenario=run.life_cycle,
         total=total,
         stages=stages,
         histogram=histogram,
         strips=charts.strips(run, frame, measure, histogram.x),
         most_dots=charts.MOST_DOTS,
         measure=measure,
-        time_label=time_label(run.scenario.unit),
+        measure_label=clock.replace("Time", "age", 1) if measure == "age" else measure,
+        time_label=clock,
     )

@@ -51,7 +51,7 @@ scenario = dict(
     initial=dict.fromkeys(stages, 2),
     deaths=[{{"from": stages, "rate": 0.1}}],
 )
-abm.explore(scenario, agent=Doomed, until=20, browser=False)
+abm.explore(scenario, agent=Doomed, until=1000, browser=False)
 """
 
 
@@ -200,9 +200,19 @@ def test_a_script_with_its_own_agent_thirty_odd_names_and_no_survivor(page):
         expect(page.get_by_text("Distribution of fitness")).to_be_visible()
         page.get_by_label("log scale").check()
         expect(page.locator(".y-label").first).to_have_text("Individuals (log)")
+
+        for restart in (lambda: press(page, "Reset"), lambda: enter(page, "until", "999")):
+            press(page, "▶")
+            expect(page.locator(".time")).not_to_have_text(re.compile("^[0-2]$"))
+            restart()
+            expect(page.locator(".time")).to_have_text("0")
+            page.wait_for_timeout(500)  # the play must not go on into the new run
+            expect(page.locator(".time")).to_have_text("0", timeout=1)
+
+        enter(page, "until", "30")
         page.get_by_label("steps at a time").select_option("10")
         press(page, "Step")
-        expect(page.locator(".time")).to_have_text("11")
+        expect(page.locator(".time")).to_have_text("10")
         press(page, "▶")
         expect(page.locator(".answer")).to_contain_text("The run has ended.")
 

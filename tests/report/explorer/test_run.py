@@ -21,13 +21,13 @@ def played(run):
 @pytest.mark.parametrize("name", abm.list_scenarios())
 def test_it_is_replicate_0_of_abm_run_and_so_is_its_projection(name):
     run = played(start(name, {"run.until": 4}))
-    times = run.scenario.settings.census_times
+    times = run.life_cycle.settings.census_times
     whole = [times.index(time) for time in range(5)]
     options = {"until": 4, "seed": 3, "set": {"run.every": 1}}
     np.testing.assert_array_equal(run.frame.counts[whole], counts(name, "mesa", **options)[0])
     expected = counts(name, "expected", **options)[0]
     np.testing.assert_allclose(run.projection.counts[whole], expected, rtol=1e-5)
-    individuals = np.bincount(run.frame.stages, minlength=len(run.scenario.stages))
+    individuals = np.bincount(run.frame.stages, minlength=len(run.life_cycle.stages))
     np.testing.assert_array_equal(individuals, run.frame.counts[-1])
 
 
@@ -56,7 +56,7 @@ def test_it_pauses_at_its_limit_and_keeps_the_last_whole_step(scenario):
 def test_a_scenarios_own_limit_can_lower_the_pages_but_not_raise_it():
     for limit, shown in [(200, 200), (10**7, 50_000)]:
         run = start(one_stage(), {"run.max_individuals": limit})
-        assert run.scenario.settings.max_individuals == shown
+        assert run.life_cycle.settings.max_individuals == shown
 
 
 def test_a_rate_that_goes_wrong_later_pauses_it():
@@ -76,4 +76,4 @@ def test_an_error_in_an_agent_pauses_it_and_prints_the_traceback(capsys):
 @pytest.mark.parametrize(("until", "steps"), [(0.01, 1), (2.5, 3), (1e9, 100_000)])
 def test_continuous_time_is_shown_to_a_whole_step(until, steps):
     run = start(events(death=1), {"run": {"until": until, "times": [0], "seed": 1}})
-    assert run.scenario.settings.until == steps
+    assert run.life_cycle.settings.until == steps

@@ -73,6 +73,16 @@ def test_each_individual_is_a_dot_at_its_fitness_and_is_in_the_histogram():
     np.testing.assert_allclose(shares / 100 * len(values), expected, atol=0.1)
 
 
+def test_dots_of_one_value_are_spread_but_stay_nearest_to_it():
+    kinds = fitness("categorical", values=[1, 1.02], probabilities=[0.5, 0.5])
+    run = after(0, one_stage(50, traits=kinds))
+    axis = charts.histogram(run, run.frame, "fitness").x
+    (strip,) = charts.strips(run, run.frame, "fitness", axis)
+    drawn = points(strip.dots)[:, 0] / 100 * axis.high
+    assert len(set(drawn)) > 10
+    assert (drawn > 1.01).sum() == (run.frame.measures["fitness"] > 1.01).sum()
+
+
 def test_fitness_that_an_agent_sets_is_shown_and_the_projection_is_disowned():
     class Gifted(abm.Individual):
         def on_birth(self, parent):

@@ -4,7 +4,7 @@
       <h2 v-if="index === 0 || rows[index - 1].group !== row.group">{{ row.group }}</h2>
       <div class="control">
         <label :for="row.key">{{ row.label }}</label>
-        <input type="text" :id="row.key" :class="{ long: row.text.length > 10 }" spellcheck="false"
+        <input type="text" :id="row.key" :class="{ long: row.text.length > 8 }" spellcheck="false"
                :value="shown(row)" @input="draft(row, $event)" @change="send(row, $event)">
         <input v-if="row.slider" type="range" :aria-label="'Slide ' + row.label"
                :min="row.slider.min" :max="row.slider.max" :step="row.slider.step"
