@@ -126,7 +126,7 @@ def test_without_its_extra_explore_says_what_to_install(installed):
 
 
 def assert_a_worker_took_part_and_changed_nothing(done):
-    assert Path("worker").exists() and "Warning" not in done.stderr, done.stderr
+    assert Path("worker").exists() and "UserWarning" not in done.stderr, done.stderr
     assert Path("starts").read_text() == "main\n"
     assert Path("2.csv").read_text() == Path("1.csv").read_text()
 

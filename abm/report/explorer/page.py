@@ -6,7 +6,6 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import solara
-from markupsafe import escape
 from mesa.visualization.solara_viz import ModelController
 from mesa.visualization.utils import update_counter
 
@@ -42,11 +41,14 @@ def Layout(children: list[Any]) -> None:
 def Page() -> None:
     (start,) = setups
     opening = solara.use_memo(lambda: _PacedRun(start), [])
-    run, texts = solara.use_reactive(opening), solara.use_reactive({})
-    mistake, restarts = solara.use_reactive(""), solara.use_ref(0)
+    run = solara.use_reactive(opening)  # an edit, or Mesa's Reset, puts a new one here
+    texts, mistake = solara.use_reactive({}), solara.use_reactive("")
     measure = solara.use_reactive(solara.use_memo(lambda: charts.telling_measure(opening), []))
     is_log = solara.use_reactive(solara.use_memo(lambda: charts.needs_log_scale(opening), []))
-    stride = solara.use_reactive(1)
+    stride, controllers = solara.use_reactive(1), solara.use_ref(0)
+    shown = run.value
+    shown.stride = stride.value
+    solara.use_effect(lambda: shown.stop, [shown])  # frees a run that is gone, and ends its play
 
     def edit(change: dict[str, str]) -> None:
         texts.value = texts.value | {change["key"]: change["text"]}
@@ -54,16 +56,18 @@ def Page() -> None:
             changed = _PacedRun(replace(start, scenario=with_texts(start.scenario, texts.value)))
         except Exception as error:
             mistake.value = explain(error).removeprefix(f"{start.scenario.origin.place}: ")
-        else:
-            restarts.current += 1
-            run.value, mistake.value = changed, ""
+            return
+        # Mesa's controller remembers that a model has ended, and must then be replaced. At any
+        # other time that would lose the click which took the focus from the field.
+        controllers.current += not run.value.running
+        run.value, mistake.value = changed, ""
 
     solara.Title(start.scenario.name)
     solara.Style(solara.use_memo(view.style, []))
     with solara.Div(classes=["explorer"]):
-        solara.HTML(unsafe_innerHTML=view.heading(run.value.setup), classes=["heading"])
+        solara.HTML(unsafe_innerHTML=view.heading(shown.setup), classes=["heading"])
         _Panel(
-            rows=_rows(start, run.value.setup, texts.value),
+            rows=_rows(start, shown.setup, texts.value),
             event_edit=edit,
             measures=list(opening.first.measures),
             measure=measure.value,
@@ -74,27 +78,22 @@ def Page() -> None:
             on_stride=stride.set,
         )
         with solara.Div():
-            # A new key gives a new controller, since Mesa's remembers that its model has ended.
-            live = _Live(run.value, mistake.value, measure.value, is_log.value, stride.value)
-            live.key(str(restarts.current))
+            with solara.Div(classes=["buttons"]):
+                _Buttons(run, stride, controllers.current)
+                solara.HTML(unsafe_innerHTML=view.refusal(mistake.value))
+            _Population(shown, measure.value, is_log.value)
 
 
 @solara.component
-def _Live(first: _PacedRun, mistake: str, measure: str, is_log: bool, stride: int) -> None:
-    run = solara.use_reactive(first)  # Mesa's Reset puts a new one here
-    shown = run.value
-    shown.stride = stride
-    solara.use_effect(lambda: shown.stop, [shown])  # ends the play of a run that is gone
-    pace = {  # Mesa's defaults for these are plain values, which its controller cannot read
-        "play_interval": solara.use_reactive(0),
-        "render_interval": solara.use_reactive(stride),
-        "use_threads": solara.use_reactive(False),
-    }
-    with solara.Div(classes=["buttons"]):
-        ModelController(run, model_parameters={"setup": first.setup}, **pace)
-        remark = f"{escape(mistake)} The page keeps the last values that worked."
-        solara.HTML(unsafe_innerHTML=mistake and f'<p class="remark" role="alert">{remark}</p>')
-    _Population(shown, measure, is_log)
+def _Buttons(run: Any, stride: Any, number: int) -> None:
+    ModelController(
+        run,
+        model_parameters={"setup": run.value.setup},
+        render_interval=stride,
+        # Mesa's defaults for these are plain values, which its controller cannot read.
+        play_interval=solara.use_reactive(0),
+        use_threads=solara.use_reactive(False),
+    ).key(f"controller {number}")  # a new key gives a new one
 
 
 @solara.component

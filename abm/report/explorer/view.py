@@ -4,6 +4,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import jinja2
+from markupsafe import escape
 
 from abm.report import wording
 from abm.report.explorer import charts
@@ -27,6 +28,11 @@ def heading(setup: Setup) -> str:
     return _TEMPLATES.get_template("heading.html").render(
         scenario=setup.scenario, file=quote(scenario_file(setup))
     )
+
+
+def refusal(mistake: str) -> str:
+    remark = f"{escape(mistake)} The page keeps the last values that worked."
+    return f'<p class="remark" role="alert">{remark}</p>' if mistake else ""
 
 
 def population(run: Run, measure: str, is_log: bool) -> str:

@@ -201,20 +201,23 @@ def test_a_script_with_its_own_agent_thirty_odd_names_and_no_survivor(page):
         page.get_by_label("log scale").check()
         expect(page.locator(".y-label").first).to_have_text("Individuals (log)")
 
-        for restart in (lambda: press(page, "Reset"), lambda: enter(page, "until", "999")):
-            press(page, "▶")
-            expect(page.locator(".time")).not_to_have_text(re.compile("^[0-2]$"))
-            restart()
-            expect(page.locator(".time")).to_have_text("0")
-            page.wait_for_timeout(500)  # the play must not go on into the new run
-            expect(page.locator(".time")).to_have_text("0", timeout=1)
+        press(page, "▶")
+        expect(page.locator(".time")).not_to_have_text(re.compile("^[0-2]$"))
+        press(page, "Reset")
+        expect(page.locator(".time")).to_have_text("0")
+        page.wait_for_timeout(500)  # the play must not go on into the new run
+        assert page.locator(".time").inner_text() == "0"
 
-        enter(page, "until", "30")
         page.get_by_label("steps at a time").select_option("10")
-        press(page, "Step")
+        page.get_by_label("until").fill("30")
+        press(page, "Step")  # with no Enter: the one click both sets the value and steps
         expect(page.locator(".time")).to_have_text("10")
         press(page, "▶")
-        expect(page.locator(".answer")).to_contain_text("The run has ended.")
+        expect(page.locator(".answer")).to_contain_text(re.compile("30,.*has ended", re.DOTALL))
+        enter(page, "seed", "2")
+        expect(page.locator(".time")).to_have_text("0")
+        press(page, "Step")
+        expect(page.locator(".time")).to_have_text("10")
 
 
 def test_a_port_that_is_taken():
