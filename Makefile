@@ -11,7 +11,7 @@ demo: $(VENV)/installed
 
 # The live page's browser tests need Chromium, and: make test EXTRAS=dev,explore
 test: $(VENV)/installed-$(EXTRAS)
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 test-long: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto -m long
@@ -27,7 +27,7 @@ test-lowest: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --editable '.[dev]'
 	$(BIN)/uv pip install --python $(LOWEST) --upgrade --resolution lowest-direct \
 		--compile-bytecode --editable '.[cluster,explore]'
-	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 -W ignore::DeprecationWarning
+	$(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist loadgroup -W ignore::DeprecationWarning
 
 lint: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/ruff check .

@@ -17,15 +17,19 @@ if TYPE_CHECKING:
     from abm.agents.model import PopulationModel
     from abm.agents.species import Earthworm, PolarBear
     from abm.api.analysis import Analysis
+    from abm.api.comparing import compare
     from abm.api.exact import exact_moments, master_equation
     from abm.api.exploring import explore
     from abm.api.growth import GrowthFit, fit_growth
     from abm.api.logistic import bifurcation, logistic_map
     from abm.api.matrices import matrix
+    from abm.api.reopening import reopen
     from abm.api.result import Result
     from abm.api.running import run
     from abm.api.starting import list_scenarios, new
     from abm.api.surveys import fit_turnover, survey
+    from abm.api.sweeping import sweep
+    from abm.api.validating import validate
     from abm.scenario.loading import load
     from abm.scenario.model import Scenario
 
@@ -42,6 +46,7 @@ __all__ = [
     "Scenario",
     "__version__",
     "bifurcation",
+    "compare",
     "exact_moments",
     "explore",
     "fit_growth",
@@ -52,8 +57,11 @@ __all__ = [
     "master_equation",
     "matrix",
     "new",
+    "reopen",
     "run",
     "survey",
+    "sweep",
+    "validate",
 ]
 
 # Imported on first use: Mesa and Numba take a second each, and most commands need one or neither.
@@ -67,6 +75,7 @@ _HOMES = {
     "Result": "abm.api.result",
     "Scenario": "abm.scenario.model",
     "bifurcation": "abm.api.logistic",
+    "compare": "abm.api.comparing",
     "exact_moments": "abm.api.exact",
     "explore": "abm.api.exploring",
     "fit_growth": "abm.api.growth",
@@ -77,8 +86,11 @@ _HOMES = {
     "master_equation": "abm.api.exact",
     "matrix": "abm.api.matrices",
     "new": "abm.api.starting",
+    "reopen": "abm.api.reopening",
     "run": "abm.api.running",
     "survey": "abm.api.surveys",
+    "sweep": "abm.api.sweeping",
+    "validate": "abm.api.validating",
 }
 
 if not TYPE_CHECKING:

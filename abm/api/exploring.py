@@ -9,9 +9,10 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from abm.api import arguments
+from abm.api.session import configured
 from abm.errors import located
 from abm.report.explorer import launch
-from abm.scenario.loading import Source, load
+from abm.scenario.loading import Source
 from abm.scenario.streams import new_seed
 
 if TYPE_CHECKING:
@@ -37,9 +38,7 @@ def explore(
 
     Needs the `explore` extra. Raises `InputError` without it, and for a mistake.
     """
-    options = {"run.until": until, "run.seed": seed}
-    scenario = load(scenario).set(set)
-    scenario = scenario.set({key: value for key, value in options.items() if value is not None})
+    scenario = configured(scenario, set, agent, until=until, seed=seed)
     if scenario.settings.seed is None:
         scenario = scenario.set({"run.seed": new_seed()})
     if max_individuals is not None:

@@ -6,6 +6,8 @@ from typer import Option
 
 import abm
 from abm.cli import options
+from abm.cli.agents import load_agent
+from abm.cli.values import parse_changes, parse_value
 
 
 def explore(
@@ -13,6 +15,7 @@ def explore(
     until: options.Until = None,
     seed: options.Seed = None,
     changes: options.Changes = None,
+    agent: options.Agent = None,
     max_individuals: Annotated[
         str | None,
         Option(metavar="N", help="Pause before the page holds more.", show_default="50,000"),
@@ -27,10 +30,11 @@ def explore(
     """Watch one population on a live page, and change its parameters."""
     abm.explore(
         scenario,
-        until=options.parse_value(until),
+        until=parse_value(until),
         seed=seed,
-        set=options.parse_changes(changes),
-        max_individuals=options.parse_value(max_individuals),
+        set=parse_changes(changes),
+        agent=None if agent is None else load_agent(agent),
+        max_individuals=parse_value(max_individuals),
         port=port,
         browser=not no_browser,
     )

@@ -1,11 +1,19 @@
 """The command, run as a user would run it."""
 
 import os
+import signal
 import subprocess
 import sys
+import time
+
+import pytest
+
+on_unix = pytest.mark.skipif(sys.platform == "win32", reason="needs process groups and terminals")
 
 
 def start(*arguments, env=None, **options):
+    if sys.platform != "win32":  # a shell's background job would pass on its deafness to Ctrl-C
+        options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     return subprocess.Popen(
         [sys.executable, "-m", "abm", *map(str, arguments)],
         stdout=subprocess.PIPE,
@@ -26,3 +34,11 @@ def finish(process, status=0):
 def command(*arguments, status=0, **options):
     """Standard output and standard error."""
     return finish(start(*arguments, **options), status)
+
+
+def wait_until(condition):
+    for _ in range(2400):
+        if condition():
+            return
+        time.sleep(0.05)
+    pytest.fail("waited two minutes in vain")

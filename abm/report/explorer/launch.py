@@ -13,11 +13,13 @@ from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 
+import cloudpickle
+
 from abm.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 READY, REFUSED = "abm explore listens on ", "abm explore cannot listen: "
-_LIBRARIES = ("solara", "solara-assets", "altair", "cloudpickle")
+_LIBRARIES = ("solara", "solara-assets", "altair")
 _SETTINGS = {
     "SOLARA_MODE": "production",
     "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",  # it reports to its makers by default
@@ -43,17 +45,15 @@ def require_extra() -> None:
         return
     raise InputError(
         f'the live page needs {lack}. In your clone of abm, run: pip install ".[explore]"\n'
-        'Or, from anywhere: pip install "solara[assets]==1.58.2" altair cloudpickle'
+        'Or, from anywhere: pip install "solara[assets]==1.58.2" "ipyvuetify<2" altair'
     )
 
 
 @contextmanager
 def serving(setup: object, port: int) -> Iterator[tuple[str, threading.Thread]]:
     """The page's address, and a thread that lives for as long as the page does."""
-    import cloudpickle  # it sends a class by value, so a notebook's agent works too
-
     try:
-        job = cloudpickle.dumps((setup, port))
+        job = cloudpickle.dumps((setup, port))  # a class goes by value, so a notebook's works
     except Exception as error:
         raise InputError(f"agent: cannot be copied to the page's process ({error}).") from None
     with subprocess.Popen(

@@ -3,16 +3,18 @@
 import subprocess
 import sys
 from importlib import metadata
+from pathlib import Path
 
 import pytest
 
 import abm
 from abm.report.explorer import launch
+from tests.support.commands import command
 from tests.support.scenarios import one_stage
 
 
 def pretend_installed(monkeypatch, **versions):
-    installed = dict.fromkeys(["solara", "solara-assets", "altair", "cloudpickle"], "1") | versions
+    installed = dict.fromkeys(["solara", "solara-assets", "altair"], "1") | versions
     real = metadata.version
 
     def version(name):
@@ -51,6 +53,12 @@ def test_bad_options(monkeypatch, options, message):
         abm.explore("earthworm", **options)
 
 
+def test_the_command_loads_an_agent_file():
+    Path("bears.py").write_text("class Hardy: pass")
+    _, message = command("explore", "polar-bear", "--agent", "bears.py:Hardy", status=2)
+    assert "must be a subclass of abm.Individual" in message
+
+
 def test_too_many_founders(monkeypatch):
     pretend_installed(monkeypatch)
     with pytest.raises(abm.LimitError, match="50,000 individuals at time 0"):
@@ -58,8 +66,8 @@ def test_too_many_founders(monkeypatch):
 
 
 def test_help_has_an_example_and_loads_no_heavy_library():
-    command = [sys.executable, "-X", "importtime", "-m", "abm", "explore", "--help"]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
+    line = [sys.executable, "-X", "importtime", "-m", "abm", "explore", "--help"]
+    done = subprocess.run(line, capture_output=True, encoding="utf-8", check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "Example: abm explore" in done.stdout and "typer" in loaded
     assert not loaded & {"mesa", "numba", "matplotlib", "solara"}
