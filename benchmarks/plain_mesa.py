@@ -4,9 +4,9 @@ from collections import Counter
 
 import mesa
 
-SURVIVAL = {"cocoon": 0.6, "juvenile": 0.7, "adult": 0.8}
+from benchmarks.worms import COCOONS, INHERIT, SHAPE, SURVIVAL
+
 NEXT_STAGE = {"cocoon": "juvenile", "juvenile": "adult", "adult": "adult"}
-COCOONS, SHAPE, INHERIT = 5, 4, 0.3  # a gamma of shape 4 has a cv of 0.5
 
 
 class Worm(mesa.Agent):

@@ -1,13 +1,15 @@
 """The `counts` engine in continuous time: the compiled event loop, with no individuals."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from abm.aggregate.averages import Averages, averaged_events
 from abm.aggregate.quadrature import Cohort, cohort_for
+from abm.compiled.continuous import run_counts
+from abm.compiled.counts import Counts
 from abm.compiled.engine import CompiledEngine
-from abm.compiled.roster import Roster
 from abm.scenario.model import Scenario
 from abm.scenario.timeline import draw_timeline
 
@@ -25,9 +27,12 @@ class CountsGillespie(CompiledEngine):
             self._cohort = cohort_for(personal, scenario.traits, start)
         super().__init__(scenario, seed)
 
-    def _population(self, rows: int) -> Roster:
+    def _kernel(self) -> Callable[..., int]:
+        return run_counts
+
+    def _population(self, blocks: Sequence[int]) -> Counts:
         shares, draws = self._cohort.weights, len(self.scenario.environment.draws)
-        roster = Roster.with_room_for(len(shares), self._rules, self._events, draws, limit=0)
+        traits = np.zeros((len(shares), len(self.scenario.traits)))
         for column, trait in enumerate(self.scenario.traits):
-            roster.traits[:, column] = self._cohort.traits.get(trait.name, 0)
-        return roster._replace(by_counts=True, shares=shares)
+            traits[:, column] = self._cohort.traits.get(trait.name, 0)
+        return Counts.over(traits, shares, self._rules, self._events, draws)

@@ -6,17 +6,18 @@ import numpy as np
 
 from abm.compiled import sampling
 from abm.compiled.formulas import TIME
-from abm.compiled.jit import kernel
-from abm.compiled.population import DEAD, Population, immigrate, members_of, settle
+from abm.compiled.jit import kernel, pick
+from abm.compiled.population import Population, immigrate, settle
 from abm.compiled.status import BAD_ADDITION, FINE, fail, rate
-from abm.compiled.tables import NONE, Rules
+from abm.compiled.structs import Record
+from abm.compiled.tables import DEAD, NONE, Rules
 from abm.scenario.checks import WHOLE_TOLERANCE
 from abm.scenario.journal import REMOVED
 
 
 @kernel
-def is_due(rules: Rules, pop: Any, action: Any, coin: float) -> bool:
-    if coin > 1 or pop.status[0].trouble != FINE:
+def is_due(rules: Rules, pop: Any, action: Record, coin: float) -> bool:
+    if coin > 1 or pop.status.trouble != FINE:
         return False
     return action.chance == NONE or coin < rate(rules, pop, action.chance, 0)
 
@@ -25,7 +26,7 @@ def is_due(rules: Rules, pop: Any, action: Any, coin: float) -> bool:
 def number_to_add(rules: Rules, pop: Any, formula: int) -> float:
     number = rate(rules, pop, formula, 0)
     if abs(number - np.rint(number)) > WHOLE_TOLERANCE:
-        fail(pop.status[0], pop.world, BAD_ADDITION, formula, number)
+        fail(pop, BAD_ADDITION, formula, number)
     return np.rint(number)
 
 
@@ -37,27 +38,21 @@ def act(rules: Rules, pop: Population, coins: np.ndarray) -> None:
         action = rules.actions[index]
         if not is_due(rules, pop, action, coins[index]):
             continue
-        for link in rules.links[action.first : action.end]:
-            if action.adds:
-                immigrate(
-                    pop,
-                    number_to_add(rules, pop, link.formula),
-                    link.stage,
-                    time - action.age,
-                    time,
-                )
-            else:
-                _remove(rules, pop, link.stage, link.formula)
-        settle(rules, pop, REMOVED)
+        if action.adds:
+            target = rules.links[action.first]
+            number = number_to_add(rules, pop, target.formula)
+            immigrate(rules, pop, number, target.stage, time - action.age, time)
+        else:
+            for link in range(action.first, action.end):
+                _remove(rules, pop, rules.links[link].stage, rules.links[link].formula)
+        settle(pop, REMOVED)
 
 
 @kernel
 def _remove(rules: Rules, pop: Population, stage: int, formula: int) -> None:
-    first, end = members_of(pop, stage)
-    chance = 0.0
-    for member in range(first, end):
+    first, chance = pop.starts[stage], 0.0
+    for member in range(first, pop.starts[stage + 1]):
         row = pop.members[member]
         if rules.formulas[formula].is_personal or member == first:
             chance = rate(rules, pop, formula, row)
-        if sampling.uniform(pop.rng) < chance:
-            pop.fate[row] = DEAD
+        pop.fate[row] = pick(sampling.uniform(pop.rng) < chance, DEAD, stage)

@@ -1,5 +1,6 @@
 """What some replicates meet from outside, and where their results go."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ class Batch(NamedTuple):
     coins: np.ndarray
     census_times: np.ndarray
     snapshots: np.ndarray  # whether each census has one
-    max_events: float
+    max_events: int
     counts: np.ndarray
     minima: np.ndarray
     first_empty: np.ndarray
@@ -31,39 +32,39 @@ class Batch(NamedTuple):
 @kernel
 def begin(pop: Any, batch: Batch, replicate: int) -> None:
     sampling.seed(pop.rng, batch.seeds[replicate])
-    pop.status[0].trouble, pop.status[0].lowest = FINE, np.inf
+    pop.status.trouble, pop.status.lowest = FINE, math.inf
     open_page(pop.page, replicate)
 
 
 @kernel
 def set_outside(pop: Any, batch: Batch, replicate: int, moment: int) -> None:
-    pop.world[TIME], pop.world[STATE] = batch.moments[moment], batch.states[replicate, moment]
-    for draw in range(batch.draws.shape[2]):
-        pop.world[COUNTS + batch.counts.shape[2] + draw] = batch.draws[replicate, moment, draw]
+    pop.world[TIME], pop.world[STATE] = batch.moments[moment], batch.states[replicate][moment]
+    draws = batch.draws[replicate][moment]
+    for draw in range(len(draws)):
+        pop.world[len(pop.world) - len(draws) + draw] = draws[draw]
 
 
 @inlined
 def note_size(pop: Any, batch: Batch, replicate: int) -> None:
-    if pop.world[TOTAL] < pop.status[0].lowest and pop.status[0].trouble == FINE:
-        pop.status[0].lowest = pop.world[TOTAL]
+    if pop.world[TOTAL] < pop.status.lowest and pop.status.trouble == FINE:
+        pop.status.lowest = pop.world[TOTAL]
         if pop.world[TOTAL] == 0:
             batch.first_empty[replicate] = pop.world[TIME]
 
 
 @kernel
-def take_census(pop: Any, batch: Batch, replicate: int, census: int) -> int:
-    """Returns the number of the next census."""
-    for stage in range(batch.counts.shape[2]):
-        batch.counts[replicate, census, stage] = pop.world[COUNTS + stage]
-    batch.minima[replicate, census] = pop.status[0].lowest
-    return census + 1
+def take_census(pop: Any, batch: Batch, replicate: int, census: int) -> None:
+    counts = batch.counts[replicate][census]
+    for stage in range(len(counts)):
+        counts[stage] = pop.world[COUNTS + stage]
+    batch.minima[replicate][census] = pop.status.lowest
 
 
 @kernel
 def has_ended_well(pop: Any, batch: Batch, replicate: int) -> bool:
     """A stop at a limit is a result, and is noted; other trouble needs Python."""
     turn_page(pop)
-    status = pop.status[0]
+    status = pop.status
     if status.trouble == AT_LIMIT or status.trouble == OUT_OF_EVENTS:
         batch.stopped_at[replicate] = status.time
         batch.out_of_events[replicate] = status.trouble == OUT_OF_EVENTS

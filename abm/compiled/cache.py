@@ -4,6 +4,7 @@ Numba writes its cache files atomically, so two commands may start at once. But 
 only in a function's own file, so the folder is named after everything that the code depends on.
 """
 
+import ctypes
 import hashlib
 import logging
 import os
@@ -25,6 +26,7 @@ import platformdirs
 from numba.core import event
 
 from abm.compiled.jit import OPTIONS
+from abm.compiled.structs import Struct
 from abm.scenario import checks, journal, operations
 
 _log = logging.getLogger("abm")
@@ -32,19 +34,23 @@ _lock = threading.RLock()
 _compiled: dict[object, Any] = {}
 
 
-def compile_kernel(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    """`function` in machine code, for arguments of these types."""
+def compile_kernel(
+    function: Callable[..., int], tables: Callable[[], list[Any]]
+) -> Callable[..., int]:
+    """`function` in machine code. It takes the addresses of such tables, packed, and a number."""
     with _lock:
         if function not in _compiled:
-            signature = tuple(map(numba.typeof, arguments))
-            dispatcher = _through_cache(
-                lambda use_cache: numba.njit(signature, cache=use_cache, **OPTIONS)(function),
+            signature = numba.int64(*map(Struct, tables()), numba.int64)
+            _compiled[function] = _through_cache(
+                lambda use_cache: numba.cfunc(signature, cache=use_cache, **OPTIONS)(function),
                 _folder(),
                 function.__name__,
                 "Compiling the engine. This is done once, and kept for later runs.",
             )
-            _compiled[function] = dispatcher.get_overload(signature)
-        return _compiled[function]
+    # ctypes lets go of the GIL during the call.
+    addresses = [ctypes.c_void_p] * (function.__code__.co_argcount - 1)
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int64, *addresses, ctypes.c_int64)
+    return prototype(_compiled[function].address)
 
 
 def compile_source(source: str, name: str, scope: Mapping[str, Any], signature: Any) -> int:

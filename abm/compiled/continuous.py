@@ -1,88 +1,134 @@
 """The main loop in continuous time: Gillespie's direct method, for individuals and for counts."""
 
 import math
+from typing import Any
 
-from abm.compiled import sampling
+import numpy as np
+
+from abm.compiled import counts, events, roster, sampling
+from abm.compiled.actions import is_due, number_to_add
 from abm.compiled.batch import Batch, begin, has_ended_well, note_size, set_outside, take_census
+from abm.compiled.counts import Counts
 from abm.compiled.event_tables import Events
-from abm.compiled.events import act, fire, fire_on_counts, meet_environment
-from abm.compiled.formulas import TIME
-from abm.compiled.jit import kernel
-from abm.compiled.measures import add_up, draw_index
-from abm.compiled.pages import note
-from abm.compiled.references import reference
-from abm.compiled.roster import Roster, add, empty, size_of
+from abm.compiled.formulas import TIME, TOTAL
+from abm.compiled.jit import by_class, kernel
+from abm.compiled.odds import look_up, meet_change, slot_for
+from abm.compiled.roster import Roster
 from abm.compiled.status import FINE, OUT_OF_EVENTS, fail
 from abm.compiled.tables import NONE, Rules
-from abm.scenario.journal import SEEN
+
+# All that differs between individuals and counts.
+_empty = by_class({Roster: roster.empty, Counts: counts.empty})
+_add = by_class({Roster: roster.add, Counts: counts.add})
+_remove = by_class({Roster: events.remove, Counts: counts.remove})
+_fire = by_class({Roster: events.fire, Counts: counts.fire})
+_meet_environment = by_class({Roster: events.meet_environment, Counts: counts.meet_environment})
+_take_snapshot = by_class({Roster: roster.take_snapshot, Counts: counts.take_snapshot})
 
 
-def run_events(rules: Rules, events: Events, pop: Roster, batch: Batch, first: int) -> int:
-    """Run replicates from `first` on. Returns the first that could not be finished."""
-    return _run(reference(rules), reference(events), reference(pop), reference(batch), first)
+# Numba caches by function, and two versions of one could be mixed up if two commands wrote at once.
+def run_individuals(rules: Rules, table: Events, pop: Roster, batch: Batch, first: int) -> int:
+    return _run(rules, table, pop, batch, first)
+
+
+def run_counts(rules: Rules, table: Events, pop: Counts, batch: Batch, first: int) -> int:
+    return _run(rules, table, pop, batch, first)
 
 
 @kernel
-def _run(rules: Rules, events: Events, pop: Roster, batch: Batch, first: int) -> int:
+def _run(rules: Rules, table: Events, pop: Any, batch: Batch, first: int) -> int:
+    """Run replicates from `first` on. Returns the first that could not be finished."""
+    status = pop.status
     for replicate in range(first, len(batch.seeds)):
         begin(pop, batch, replicate)
-        _run_replicate(rules, events, pop, batch, replicate)
+        status.census = status.proposed = 0
+        for moment in range(len(batch.moments)):
+            _meet(rules, table, pop, batch, replicate, moment)
+            note_size(pop, batch, replicate)
+            if status.trouble == FINE and batch.census_times[status.census] == pop.world[TIME]:
+                _take_next_census(pop, batch, replicate)
+            end = batch.moments[moment + 1] if moment + 1 < len(batch.moments) else math.inf
+            if status.census < len(batch.census_times):
+                _run_events(rules, table, pop, batch, replicate, end)
+            if status.trouble != FINE or batch.cancelled[0]:
+                break
         if not has_ended_well(pop, batch, replicate):
             return replicate
     return len(batch.seeds)
 
 
 @kernel
-def _run_replicate(rules: Rules, events: Events, pop: Roster, batch: Batch, replicate: int) -> None:
-    status, channels, times = pop.status[0], len(events.channels), batch.census_times
-    census = proposed = 0
-    for moment in range(len(batch.moments)):
-        _meet(rules, events, pop, batch, replicate, moment)
-        note_size(pop, batch, replicate)
-        if status.trouble == FINE and times[census] == pop.world[TIME]:
-            census = _take_census(pop, batch, replicate, census)
-        end = batch.moments[moment + 1] if moment + 1 < len(batch.moments) else math.inf
-        while status.trouble == FINE and census < len(times) and not batch.cancelled[0]:
-            total = add_up(rules, events, pop, 0, channels)
-            wait = sampling.exponential(pop.rng) / total if total > 0 else math.inf
-            # An event after `end` is dropped: the wait has no memory, and is drawn anew from there.
-            time = min(pop.world[TIME] + wait, end)
-            while census < len(times) and times[census] < time:
-                census = _take_census(pop, batch, replicate, census)
-            if time == end or census == len(times) or status.trouble != FINE:
-                break
-            pop.world[TIME] = time
-            proposed += 1
-            if proposed > batch.max_events:
-                fail(status, pop.world, OUT_OF_EVENTS, NONE, 0.0)
-            elif pop.by_counts:
-                fire_on_counts(
-                    rules, events, pop, draw_index(pop.rng, pop.sums, 0, channels, total)
-                )
-            else:
-                fire(rules, events, pop, draw_index(pop.rng, pop.sums, 0, channels, total))
-            note_size(pop, batch, replicate)
-        if status.trouble != FINE or batch.cancelled[0]:
-            return
-
-
-@kernel
-def _take_census(pop: Roster, batch: Batch, replicate: int, census: int) -> int:
-    for stage in range(len(pop.members) if batch.snapshots[census] else 0):
-        for place in range(size_of(pop, stage)):
-            note(pop, SEEN, pop.members[stage, place], stage, batch.census_times[census])
-    return take_census(pop, batch, replicate, census)
-
-
-@kernel
-def _meet(
-    rules: Rules, events: Events, pop: Roster, batch: Batch, replicate: int, moment: int
+def _run_events(
+    rules: Rules, table: Events, pop: Any, batch: Batch, replicate: int, end: float
 ) -> None:
+    status, time = pop.status, pop.world[TIME]
+    pause = min(batch.census_times[status.census], end)
+    slot = slot_for(pop.memo, int(pop.world[TOTAL] % 2.0**32))
+    while status.trouble == FINE and not batch.cancelled[0]:
+        if not look_up(rules, table, pop, slot):
+            return
+        odds = pop.memo.odds[slot]
+        target = sampling.uniform(pop.rng) * odds.total
+        channel = sampling.rank(pop.memo.thresholds[slot], target)
+        time += sampling.exponential(pop.rng) * odds.mean_wait
+        if not time < pause:
+            # An event after `end` is dropped: the wait has no memory, and is drawn anew from there.
+            time = time if time < end else end
+            if not _take_censuses_before(pop, batch, replicate, time) or time == end:
+                return
+            pause = min(batch.census_times[status.census], end)
+        pop.world[TIME] = time
+        status.proposed += 1
+        if status.proposed > batch.max_events:
+            fail(pop, OUT_OF_EVENTS, NONE, 0.0)
+            return
+        slot = slot_for(pop.memo, slot + _fire(rules, table, pop, channel))
+        note_size(pop, batch, replicate)
+
+
+@kernel
+def _take_censuses_before(pop: Any, batch: Batch, replicate: int, time: float) -> bool:
+    """Returns whether there is more to do."""
+    while batch.census_times[pop.status.census] < time:
+        _take_next_census(pop, batch, replicate)
+        if pop.status.census == len(batch.census_times):
+            return False
+    return pop.status.trouble == FINE
+
+
+@kernel
+def _take_next_census(pop: Any, batch: Batch, replicate: int) -> None:
+    census = pop.status.census
+    if batch.snapshots[census]:
+        _take_snapshot(pop, batch.census_times[census])
+    take_census(pop, batch, replicate, census)
+    pop.status.census += 1
+
+
+@kernel
+def _meet(rules: Rules, table: Events, pop: Any, batch: Batch, replicate: int, moment: int) -> None:
     set_outside(pop, batch, replicate, moment)
+    meet_change(table, pop)
     if moment == 0:
-        empty(events, pop)
-        for group in rules.founders:
-            add(rules, events, pop, group["count"], group.stage, NONE, -group.age, -group.stage_age)
+        _empty(table, pop)
+        for index in range(len(rules.founders)):
+            group = rules.founders[index]
+            _add(rules, table, pop, group.count, group.stage, -group.age, -group.stage_age)
     else:
-        meet_environment(rules, events, pop)
-    act(rules, events, pop, batch.coins[replicate, moment])
+        _meet_environment(rules, table, pop)
+    _act(rules, table, pop, batch.coins[replicate][moment])
+
+
+@kernel
+def _act(rules: Rules, table: Events, pop: Any, coins: np.ndarray) -> None:
+    time = pop.world[TIME]
+    for index in range(len(rules.actions)):
+        action = rules.actions[index]
+        if not is_due(rules, pop, action, coins[index]):
+            continue
+        if action.adds:
+            link = rules.links[action.first]
+            number = number_to_add(rules, pop, link.formula)
+            _add(rules, table, pop, number, link.stage, time - action.age, time)
+        else:
+            _remove(rules, table, pop, action)

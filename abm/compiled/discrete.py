@@ -19,13 +19,14 @@ def run_steps(rules: Rules, pop: Population, batch: Batch, first: int) -> int:
         census = 0
         for time in range(len(batch.moments)):
             _advance(rules, pop, batch, replicate, time)
-            if pop.status[0].trouble != FINE or batch.cancelled[0]:
+            if pop.status.trouble != FINE or batch.cancelled[0]:
                 break
             note_size(pop, batch, replicate)
             if time == batch.census_times[census]:
-                for row in range(pop.status[0].size if batch.snapshots[census] else 0):
+                for row in range(pop.status.size if batch.snapshots[census] else 0):
                     note(pop, SEEN, row, pop.fate[row], float(time))
-                census = take_census(pop, batch, replicate, census)
+                take_census(pop, batch, replicate, census)
+                census += 1
         if not has_ended_well(pop, batch, replicate):
             return replicate
     return len(batch.seeds)
@@ -36,14 +37,12 @@ def _advance(rules: Rules, pop: Population, batch: Batch, replicate: int, time: 
     if time > 0:
         decide_fates(rules, pop)
         breed(rules, pop)
-        status = pop.status[0]
-        if status.trouble == AT_LIMIT:
-            status.time = time  # when the newcomers would have joined
-        if status.trouble != FINE:
+        if pop.status.trouble == AT_LIMIT:
+            pop.status.time = time  # when the newcomers would have joined
+        if pop.status.trouble != FINE:
             return
     set_outside(pop, batch, replicate, time)
-    if time > 0:
-        settle(rules, pop, DIED)
-    else:
+    if time == 0:
         found(rules, pop)
-    act(rules, pop, batch.coins[replicate, time])
+    settle(pop, DIED)
+    act(rules, pop, batch.coins[replicate][time])

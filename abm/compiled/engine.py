@@ -1,6 +1,7 @@
 """The Python side of the kernels: it prepares the arrays and explains what went wrong."""
 
 import threading
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from abm.compiled import status
 from abm.compiled.batch import Batch
 from abm.compiled.cache import compile_kernel
-from abm.compiled.continuous import run_events
+from abm.compiled.continuous import run_individuals
 from abm.compiled.discrete import run_steps
 from abm.compiled.event_tables import tabulate_events
 from abm.compiled.formulas import Formulas
 from abm.compiled.pages import Scribe
 from abm.compiled.population import Population
 from abm.compiled.roster import Roster
+from abm.compiled.structs import Packed
 from abm.compiled.tables import tabulate
 from abm.errors import InputError, LimitError
 from abm.scenario import checks
@@ -25,9 +27,10 @@ from abm.scenario.model import Scenario
 from abm.scenario.streams import seed_words
 from abm.scenario.timeline import draw_timeline
 
-# Continuous time starts smaller, since it has arrays for each stage and each rule.
-_FIRST_ROWS = {"discrete": 1 << 23, "continuous": 1 << 18}
+# In continuous time, each stage has this many.
+_FIRST_ROWS = {"discrete": 1 << 23, "continuous": 1 << 16}
 _GROWTH = 4
+_BEYOND_REACH = 2**60  # stands for no limit, in a kernel's integers
 
 
 class CompiledEngine:
@@ -44,53 +47,75 @@ class CompiledEngine:
         self._rates = formulas.rates
         self._cancelled = np.zeros(1, bool)
         self._local = threading.local()
-        kernel: Any = run_events if scenario.is_continuous else run_steps
-        self._tables = (self._rules, self._events) if scenario.is_continuous else (self._rules,)
-        no_batch, _ = self._batch(range(0), None)
-        self._run = compile_kernel(kernel, (*self._tables, self._population(1), no_batch, 0))
+        tables = (self._rules, self._events) if scenario.is_continuous else (self._rules,)
+        self._tables = [Packed(table) for table in tables]
+        self._census_times = np.array(scenario.settings.census_times, np.float64)
+        self._run = compile_kernel(self._kernel(), self._examples)
 
     @property
-    def population(self) -> Population | Roster:
+    def population(self) -> Any:
         """This thread's individuals, as its last replicate left them."""
-        if not hasattr(self._local, "population"):
-            founders = int(sum(group.count for group in self.scenario.founders))
-            rows = max(_FIRST_ROWS[self.scenario.time], _GROWTH * founders)
-            self._local.population = self._population(rows)
-        return self._local.population
+        return self._packed_population().table
 
     def run(self, replicates: range, journal: Journal | None = None) -> Censuses:
         batch, censuses = self._batch(replicates, journal)
-        scribe, done = Scribe(journal, replicates.start), 0
+        packed, scribe, done = Packed(batch), Scribe(journal, replicates.start), 0
         while True:
-            scribe.start(self.population.page)
-            done = self._run(*self._tables, self.population, batch, done)
+            population = self._packed_population()
+            scribe.start(population.table.page)
+            done = self._run(*(each.address for each in (*self._tables, population, packed)), done)
             if scribe.error:
                 raise scribe.error
             if done == len(replicates) or self._cancelled[0]:
                 return censuses
-            if self.population.status["trouble"][0] != status.OUT_OF_ROOM:
+            if self.population.status["trouble"] != status.OUT_OF_ROOM:
                 raise self._mistake()
             # The replicate starts again, and takes the same path, with more room.
-            self._local.population = self._population(_GROWTH * len(self.population.people))
+            blocks = self._larger_blocks()
+            del population, self._local.population
+            self._local.population = Packed(self._population(blocks))
 
     def cancel(self) -> None:
         self._cancelled[0] = True
 
-    def _population(self, rows: int) -> Population | Roster:
-        limit, draws = (
-            self.scenario.settings.limit("compiled"),
-            len(self.scenario.environment.draws),
-        )
+    def _kernel(self) -> Callable[..., int]:
+        return run_individuals if self.scenario.is_continuous else run_steps
+
+    def _examples(self) -> list[Any]:
+        """Of the kernel's arguments, for their types."""
+        no_batch, _ = self._batch(range(0), None)
+        return [*(each.table for each in self._tables), self._population([1]), no_batch]
+
+    def _packed_population(self) -> Packed:
+        if not hasattr(self._local, "population"):
+            founders = list(self.scenario.initial_counts.values())
+            least = _FIRST_ROWS[self.scenario.time]
+            needs = founders if self.scenario.is_continuous else [sum(founders)]
+            blocks = [max(least, _GROWTH * int(need)) for need in needs]
+            self._local.population = Packed(self._population(blocks))
+        return self._local.population
+
+    def _larger_blocks(self) -> list[int]:
+        pop = self.population
+        if not self.scenario.is_continuous:
+            return [_GROWTH * len(pop.people)]
+        blocks = np.diff(pop.starts)
+        blocks[pop.status["culprit"]] *= _GROWTH
+        return np.maximum(blocks, 2 * _GROWTH * pop.sizes).tolist()  # the others may be close behind
+
+    def _population(self, blocks: Sequence[int]) -> Any:
+        """With this many rows for each stage in continuous time, or else for all."""
+        limit = min(self.scenario.settings.limit("compiled"), _BEYOND_REACH)
+        draws = len(self.scenario.environment.draws)
         try:
             if self.scenario.is_continuous:
-                return Roster.with_room_for(
-                    min(rows, limit), self._rules, self._events, draws, limit
-                )
+                blocks = [min(rows, limit + 1) for rows in blocks]
+                return Roster.with_room_for(blocks, self._rules, self._events, draws, limit)
             # Those who die in a step share the array with those who replace them.
-            return Population.with_room_for(min(rows, 2 * limit), self._rules, draws, limit)
+            return Population.with_room_for(min(blocks[0], 2 * limit), self._rules, draws, limit)
         except MemoryError:
             raise LimitError(
-                f"There is not enough memory for {min(rows, limit):,} individuals. "
+                f"There is not enough memory for {min(sum(blocks), limit):,} individuals. "
                 "Lower --max-individuals or --workers, or use --engine counts."
             ) from None
 
@@ -98,16 +123,19 @@ class CompiledEngine:
         settings = self.scenario.settings
         timeline = draw_timeline(self.scenario, self.seed, replicates, settings.until)
         censuses = Censuses.blank(self.scenario, len(replicates))
-        censuses.states[:] = timeline.states_at(settings.census_times)
+        censuses.states[:] = timeline.states_at(self._census_times)
+        snapshots = np.zeros(len(self._census_times), bool)
+        if journal:
+            snapshots = np.isin(self._census_times, list(journal.snapshots))
         batch = Batch(
             seed_words(self.seed, self.name, replicates),
             timeline.moments,
             timeline.states,
             timeline.draws,
             timeline.coins,
-            np.array(settings.census_times, np.float64),
-            np.isin(settings.census_times, list(journal.snapshots) if journal else []),
-            float(settings.event_limit(self.name)),
+            self._census_times,
+            snapshots,
+            int(min(settings.event_limit(self.name), _BEYOND_REACH)),
             censuses.counts,
             censuses.minima,
             censuses.first_empty,
@@ -118,7 +146,7 @@ class CompiledEngine:
         return batch, censuses
 
     def _mistake(self) -> InputError:
-        found, scenario = self.population.status[0], self.scenario
+        found, scenario = self.population.status[()], self.scenario
         culprit, value = int(found["culprit"]), float(found["value"])
         world = World(time=float(found["time"]), total=float(found["total"]))
         match found["trouble"]:

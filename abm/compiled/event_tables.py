@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.compiled.formulas import Formulas
+from abm.compiled.formulas import COUNTS, TOTAL, Formulas
+from abm.compiled.sampling import UNROLLED
 from abm.compiled.tables import NONE, record
 from abm.scenario.checks import FINITE
 from abm.scenario.expressions import kinds_read
@@ -20,20 +21,55 @@ from abm.scenario.rules import Event, Rate
 
 KINDS = ("birth", "death", "transition", "arrival")
 BIRTH, DEATH, TRANSITION, ARRIVAL = range(len(KINDS))
+_ENVIRONMENT = {"state", "draw"}
 
 # The value is `rate` × `weight`. Where that splits, it is `shared` × a leaf of `tree`, or, with no
 # tree, `shared` alone. Where it does not, `shared` is NONE.
 MEASURE = record(stage="i4", rate="i4", weight="i4", shared="i4", tree="i4")
-TREE = record(stage="i4", own="i4", reads_environment="?", reads_offspring="?")
+# A tree whose total is never needed starts as a lottery.
+TREE = record(stage="i4", own="i4", reads_environment="i1", reads_offspring="i1", needs_total="i1")
 # Channel i has measure i. `rate` is NONE unless it is thinned. The rule's claims on all its stages
 # are `sources` measures from `claims` on, and as many again with the rate in place of its bound.
-CHANNEL = record(kind="i4", event="i4", to="i4", rate="i4", claims="i4", sources="i4", age="f8")
+# An event changes the size by `growth`, and two cells of `world`: two stages, or one and the total.
+CHANNEL = record(
+    kind="i4",
+    event="i4",
+    to="i4",
+    rate="i4",
+    claims="i4",
+    sources="i4",
+    age="f8",
+    growth="i4",
+    cell="i4",
+    change="f8",
+    other_cell="i4",
+    other_change="f8",
+)
+# The channels' total rate, as it is at this `size` in this `era`; see odds.py.
+ODDS = record(size="f8", era="i8", total="f8", mean_wait="f8")
+_SLOTS = 1 << 10
 
 
 class Events(NamedTuple):
     channels: np.ndarray
     measures: np.ndarray
     trees: np.ndarray
+    stages: int
+    depends_on_size_alone: bool  # and on the environment: true of every channel's total
+    reads_environment: bool  # true of some channel's total
+    reads_offspring: bool  # true of some tree
+
+
+class Memo(NamedTuple):
+    odds: np.ndarray
+    thresholds: np.ndarray  # slot, channel: the cumulative rates
+
+
+def new_memo(events: Events) -> Memo:
+    slots = _SLOTS if events.depends_on_size_alone else 1
+    odds = np.zeros(slots, ODDS)
+    odds["size"] = math.nan
+    return Memo(odds, np.empty((slots, len(events.channels) + UNROLLED)))
 
 
 def tabulate_events(
@@ -45,7 +81,9 @@ def tabulate_events(
     def formula(rate: Rate | None) -> int:
         return formulas.add(rate, FINITE) if rate else NONE
 
-    def measure(stage: str | None, rate: Rate, weight: Rate | None = None) -> tuple[int, ...]:
+    def measure(
+        stage: str | None, rate: Rate, weight: Rate | None = None, needs_total: bool = True
+    ) -> tuple[int, ...]:
         rates = [each for each in (rate, weight) if each]
         shared = tree = NONE
         is_personal = any(each.is_personal for each in rates)
@@ -55,14 +93,8 @@ def tabulate_events(
             if is_personal:
                 own, kinds = replace(rate, expression=factors.own), kinds_read(factors.own)
                 tree = len(trees)
-                trees.append(
-                    (
-                        index[stage],
-                        formula(own),
-                        bool(kinds & {"state", "draw"}),
-                        "offspring" in kinds,
-                    )
-                )
+                reads = bool(kinds & _ENVIRONMENT), "offspring" in kinds
+                trees.append((index[stage], formula(own), *reads, needs_total))
         return index[stage], formula(rate), formula(weight), shared, tree
 
     measures = [
@@ -71,17 +103,28 @@ def tabulate_events(
     channels = []
     for number, event in enumerate(events):
         claims = len(measures) if event.weight else NONE
+        needs_total = len(event.sources) > 1 or event.max_rate is not None
         for rate in (event.bound, event.rate)[: 2 if event.max_rate else 1] if event.weight else ():
-            measures += [measure(stage, rate, event.weight) for stage in event.sources]
+            measures += [measure(stage, rate, event.weight, needs_total) for stage in event.sources]
         rate_formula = formula(event.rate) if event.max_rate else NONE
-        row = (
-            KINDS.index(event.kind),
-            number,
-            index[event.to],
-            rate_formula,
-            claims,
-            len(event.sources),
-            event.age,
-        )
-        channels += [row] * max(len(event.sources), 1)
-    return Events(np.array(channels, CHANNEL), np.array(measures, MEASURE), np.array(trees, TREE))
+        kind, to = KINDS.index(event.kind), index[event.to]
+        row = kind, number, to, rate_formula, claims, len(event.sources), event.age
+        channels += [(*row, *_changes(kind, index[stage], to)) for stage in event.sources or [None]]
+    bounds = [event.bound for event in events]
+    table = np.array(trees, TREE)
+    return Events(
+        np.array(channels, CHANNEL),
+        np.array(measures, MEASURE),
+        table,
+        len(stages),
+        len(stages) == 1 and (by_counts or not any(bound.is_personal for bound in bounds)),
+        bool(kinds_read(*(bound.expression for bound in bounds)) & _ENVIRONMENT),
+        bool(table["reads_offspring"].any()),
+    )
+
+
+def _changes(kind: int, stage: int, to: int) -> tuple[int, ...]:
+    if kind == TRANSITION:
+        return 0, COUNTS + stage, -1, COUNTS + to, 1
+    growth, cell = (-1, COUNTS + stage) if kind == DEATH else (1, COUNTS + to)
+    return growth, cell, growth, TOTAL, growth

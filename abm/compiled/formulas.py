@@ -25,8 +25,17 @@ from abm.scenario.rules import Rate
 # The kernel's `world` array holds these three, then each stage's count, then the draws.
 TIME, STATE, TOTAL, COUNTS = range(4)
 
+# A formula that is only a number, or only a `trait` (else -1), is read without a call.
 FORMULA = np.dtype(
-    [("shape", "i4"), ("first_number", "i4"), ("highest", "f8"), ("is_personal", "?")], align=True
+    [
+        ("shape", "i4"),
+        ("first_number", "i4"),
+        ("highest", "f8"),
+        ("is_personal", "i1"),
+        ("is_number", "i1"),
+        ("trait", "i4"),
+    ],
+    align=True,
 )
 
 _POINTER = types.CPointer(types.float64)
@@ -44,13 +53,18 @@ class Formulas:
     def __init__(self, scenario: Scenario) -> None:
         self.rates: list[Rate] = []
         self._scenario = scenario
-        self._rows: list[tuple[str, int, float, bool]] = []
+        self._traits = [trait.name for trait in scenario.traits]
+        self._rows: list[tuple[str, int, float, bool, bool, int]] = []
         self._numbers: list[float] = []
 
     def add(self, rate: Rate, highest: float) -> int:
         first, lines = len(self._numbers), list[str]()
         lines.append(f"return {self._write(rate.expression, first, lines)}")
-        self._rows.append(("\n        ".join(lines), first, highest, rate.is_personal))
+        code, expression, trait = "\n        ".join(lines), rate.expression, -1
+        if isinstance(expression, Variable) and expression.kind == "trait":
+            trait = self._traits.index(expression.name)
+        is_number = isinstance(expression, Number)
+        self._rows.append((code, first, highest, rate.is_personal, is_number, trait))
         self.rates.append(rate)
         return len(self.rates) - 1
 
@@ -92,8 +106,7 @@ class Formulas:
                 draws = [name for name, _ in self._scenario.environment.draws]
                 return f"world[{COUNTS + len(stages) + draws.index(variable.name)}]"
             case "trait":
-                traits = [trait.name for trait in self._scenario.traits]
-                return f"traits[{traits.index(variable.name)}]"
+                return f"traits[{self._traits.index(variable.name)}]"
         return variable.kind
 
 
@@ -103,22 +116,23 @@ def _source(shapes: Sequence[str]) -> str:
 
 
 def _call_compiled(context: Any, builder: Any, _: Any, values: Sequence[Any]) -> Any:
+    address, shape, numbers, first, world, traits, *personal = values
     kinds = [context.get_value_type(kind) for kind in _SIGNATURE.args]
-    function = builder.inttoptr(values[0], ir.FunctionType(ir.DoubleType(), kinds).as_pointer())
-    arguments = [
-        builder.inttoptr(value, kind) if isinstance(kind, ir.PointerType) else value
-        for value, kind in zip(values[1:], kinds, strict=True)
-    ]
-    return builder.call(function, arguments)
+    function = builder.inttoptr(address, ir.FunctionType(ir.DoubleType(), kinds).as_pointer())
+    numbers, world, traits = (
+        builder.bitcast(builder.extract_value(array, 0), context.get_value_type(_POINTER))
+        for array in (numbers, world, traits)
+    )
+    return builder.call(function, [shape, builder.gep(numbers, [first]), world, traits, *personal])
 
 
 def _type_call(  # type: ignore[no-untyped-def]
-    _, address, shape, numbers, world, traits, age, stage_age, offspring
+    _, address, shape, numbers, first, world, traits, age, stage_age, offspring
 ):
-    kinds = [types.intp if kind == _POINTER else kind for kind in _SIGNATURE.args]
-    return types.float64(types.intp, *kinds), _call_compiled
+    kinds = address, types.int32, numbers, first, world, traits, *[types.float64] * 3
+    return types.float64(*kinds), _call_compiled
 
 
-# A direct call to the generated function, with addresses for its arrays. The kernel is thereby
+# A direct call to the generated function, with the numbers from `first` on. The kernel is thereby
 # the same for every scenario, and only the expressions are compiled for a new one.
 call_rate: Any = intrinsic(_type_call)

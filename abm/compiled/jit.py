@@ -1,19 +1,21 @@
 """How the kernels are compiled.
 
-They release the GIL, so threads serve as workers. They allocate nothing, so Numba's reference
-counting is off: it would cost two atomic operations for each array in each call. Division
-follows floating point, and there is no fast-math, so a NaN always shows.
+They run without the GIL, so threads serve as workers. They allocate nothing, so Numba's reference
+counting is off. Division follows floating point, and there is no fast-math, so a NaN always shows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _INNER = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INLINED = {**_INNER, "forceinline": True}
 
 
 def kernel(function: Function) -> Function:
@@ -22,5 +24,36 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """The same, for one so short that the call would cost more than the work."""
-    return register_jitable(forceinline=True, **_INNER)(function)
+    """The same, for one so short or so busy that a call would cost too much."""
+    return register_jitable(**_INLINED)(function)
+
+
+def by_class(versions: Mapping[type, Function]) -> Function:
+    """A kernel that is one of these, by the class of a named tuple among its arguments."""
+
+    def chosen(*_: Any) -> Any:
+        raise TypeError("only a kernel can call this")
+
+    def choose(*arguments: Any) -> Function:
+        return next(versions[a.kind] for a in arguments if getattr(a, "kind", None) in versions)
+
+    overload(chosen, jit_options=_INLINED, strict=False)(choose)
+    return chosen  # type: ignore[return-value]
+
+
+def _emit_pick(_: Any, builder: Any, __: Any, values: Sequence[Any]) -> Any:
+    # As integers, since x86 has no conditional move for floats.
+    words = [builder.bitcast(value, ir.IntType(64)) for value in values[1:]]
+    word = builder.select(values[0], *words)
+    word.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return builder.bitcast(word, values[1].type)
+
+
+def _type_pick(_, condition, a, b):  # type: ignore[no-untyped-def]
+    kind = types.float64 if isinstance(a, types.Float) else types.int64
+    return kind(types.boolean, kind, kind), _emit_pick
+
+
+# `pick(condition, a, b)` is `a if condition else b` without a branch. When the condition is a
+# matter of chance the processor guesses it wrong, and each wrong guess costs ten random numbers.
+pick: Any = intrinsic(_type_pick)

@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from abm.compiled.formulas import TIME
-from abm.compiled.jit import kernel
+from abm.compiled.jit import inlined, kernel
 from abm.compiled.status import FINE, NOT_WRITTEN, fail
 from abm.compiled.tables import NONE
 from abm.scenario.journal import ENTRY, PAGE_ROWS, Journal
@@ -60,19 +60,19 @@ class Scribe:
         return self.error is None
 
 
-@kernel
+@inlined
 def open_page(page: Page, replicate: int) -> None:
     page.state[_FILLED], page.state[_REPLICATE] = 0, replicate
 
 
-@kernel
+@inlined
 def follows_events(pop: Any) -> bool:
     return pop.page.state[_EVENTS] != 0
 
 
 @kernel
 def note(pop: Any, what: int, row: int, stage: int, time: float) -> None:
-    if pop.status[0].trouble != FINE:
+    if pop.status.trouble != FINE:
         return
     page, person = pop.page, pop.people[row]
     line = page.state[_FILLED]
@@ -81,8 +81,8 @@ def note(pop: Any, what: int, row: int, stage: int, time: float) -> None:
     entry.id, entry.parent, entry.offspring = person.id, person.parent, person.offspring
     entry.born = person.born
     entry.entered = person.entered if stage == person.stage else pop.world[TIME]
-    for column in range(pop.traits.shape[1]):
-        page.traits[line, column] = pop.traits[row, column]
+    for column in range(len(pop.traits[row])):
+        page.traits[line][column] = pop.traits[row][column]
     page.state[_FILLED] = line + 1
     if line + 1 == len(page.entries):
         turn_page(pop)
@@ -91,8 +91,8 @@ def note(pop: Any, what: int, row: int, stage: int, time: float) -> None:
 @kernel
 def turn_page(pop: Any) -> None:
     if pop.page.state[_FILLED] and not _call(pop.page.state[_ADDRESS]):
-        pop.status[0].trouble = FINE  # this matters more than a stop at a limit
-        fail(pop.status[0], pop.world, NOT_WRITTEN, NONE, 0.0)
+        pop.status.trouble = FINE  # this matters more than a stop at a limit
+        fail(pop, NOT_WRITTEN, NONE, 0.0)
     pop.page.state[_FILLED] = 0
 
 

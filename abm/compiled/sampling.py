@@ -16,9 +16,12 @@ from abm.compiled.jit import inlined, kernel
 
 State = NDArray[np.uint64]  # four words
 
-_LAYERS = 256
-_EXPONENTIAL_TAIL = 7.69711747013105
-_NORMAL_TAIL = 3.654152885361009
+UNROLLED = 3  # thresholds that `rank` passes without a branch
+
+_LAYERS = 1024
+# Where the tails must begin for the top layer to have the same area as the rest.
+_EXPONENTIAL_TAIL = 9.256164544265545
+_NORMAL_TAIL = 4.038849846109505
 
 
 def _ziggurat(
@@ -117,13 +120,15 @@ def _normal_tail(rng: State) -> float:
 @inlined
 def _gamma_from_one(rng: State, shape: float) -> float:
     d = shape - 1 / 3
-    c = 1 / math.sqrt(9 * d)
+    c, slack = 1 / math.sqrt(9 * d), 1 / (108 * d)
     while True:
         x = normal(rng)
         root = 1 + c * x
         if root > 0:
             v, u = root * root * root, uniform(rng)
-            if u < 1 - 0.0331 * (x * x) * (x * x):
+            # The log of the chance of acceptance is -3 d times the integral of s³ / (1 + s) from 0
+            # to c x. Bounding 1 + s gives a squeeze that is tighter than the paper's.
+            if (1 - u) * min(root, 1.0) > slack * (x * x) * (x * x):
                 return d * v
             if math.log(u) < x * x / 2 + d * (1 - v + math.log(v)):
                 return d * v
@@ -148,12 +153,20 @@ def beta(rng: State, a: float, b: float) -> float:
 
 
 @inlined
-def rank(thresholds: NDArray[np.float64], count: int, u: float) -> int:
-    """How many of the first `count` thresholds are at or below `u`; there is no branch to guess."""
+def rank(thresholds: NDArray[np.float64], u: float) -> int:
+    """How many of some rising, closed thresholds are at or below `u`."""
     passed = 0
-    for index in range(count):
+    for index in range(UNROLLED):
         passed += u >= thresholds[index]
+    while u >= thresholds[passed]:
+        passed += 1
     return passed
+
+
+@inlined
+def close_thresholds(thresholds: NDArray[np.float64], count: int) -> None:
+    for index in range(UNROLLED):
+        thresholds[count + index] = math.inf
 
 
 @kernel

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.compiled.formulas import Formulas
+from abm.compiled.poisson import POISSON_TABLE, PoissonTable
 from abm.scenario.checks import FINITE, HAZARD, PROBABILITY
 from abm.scenario.distributions import thresholds
 from abm.scenario.model import Scenario
 
-NONE = -1
+NONE = DEAD = -1
 FAMILIES = ("categorical", "uniform", "gamma", "lognormal", "normal", "beta")
 CATEGORICAL, UNIFORM, GAMMA, LOGNORMAL, NORMAL, BETA = range(len(FAMILIES))
 LITTERS = ("poisson", "binomial", "negative-binomial")
@@ -22,7 +23,8 @@ def record(**fields: str) -> np.dtype:
 
 # A rule's stages, each with its formula, are the rows `first` to `end` of the table of links.
 LINK = record(stage="i4", formula="i4")
-FATES = record(first="i4", first_hazard="i4", end="i4", is_personal="?")
+# The link after the last of a stage's `choices` leads to DEAD.
+FATES = record(first="i4", choices="i4", first_hazard="i4", end="i4", is_personal="i1")
 BIRTH = record(
     first="i4",
     end="i4",
@@ -30,11 +32,11 @@ BIRTH = record(
     weight="i4",
     litter="i4",
     size="f8",
-    requires_survival="?",
+    requires_survival="i1",
     age="f8",
 )
 ARRIVAL = record(to="i4", mean="i4", age="f8")
-ACTION = record(first="i4", end="i4", chance="i4", adds="?", age="f8")
+ACTION = record(first="i4", end="i4", chance="i4", adds="i1", age="f8")
 FOUNDERS = record(stage="i4", count="f8", age="f8", stage_age="f8")
 TRAIT = record(family="i4", a="f8", b="f8", inherit="f8", first="i4", end="i4")
 CATEGORY = record(value="f8", threshold="f8")
@@ -52,6 +54,7 @@ class Rules(NamedTuple):
     founders: np.ndarray
     traits: np.ndarray
     categories: np.ndarray
+    poisson: PoissonTable
 
 
 def tabulate(scenario: Scenario, formulas: Formulas) -> Rules:
@@ -65,8 +68,9 @@ def tabulate(scenario: Scenario, formulas: Formulas) -> Rules:
     fates = []
     for each in scenario.fates:
         first, _ = link(each.destinations, each.probabilities, PROBABILITY)
+        links.append((DEAD, NONE))
         hazards = link([each.stage] * len(each.hazards), each.hazards, HAZARD)
-        fates.append((first, *hazards, each.is_personal))
+        fates.append((first, len(each.destinations), *hazards, each.is_personal))
     births = [
         (
             *link(birth.sources, birth.means, FINITE),
@@ -92,13 +96,14 @@ def tabulate(scenario: Scenario, formulas: Formulas) -> Rules:
     founders = [(index[f.stage], round(f.count), f.age, f.stage_age) for f in scenario.founders]
     return Rules(
         *formulas.compile(),
-        np.array([*links, (NONE, NONE)], LINK),  # a kernel may read one row past a rule's end
+        np.array(links, LINK),
         np.array(fates, FATES),
         np.array(births, BIRTH),
         np.array(arrivals, ARRIVAL),
         np.array(actions, ACTION),
         np.array(founders, FOUNDERS),
         *_traits(scenario),
+        POISSON_TABLE,
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from abm.scenario.checks import PROBABILITY, checked
 from abm.scenario.distributions import thresholds
@@ -37,7 +37,7 @@ class Timeline:
         time, state = float(self.moments[moment]), int(self.states[row, moment])
         return World(time, state, draws, counts, sum(counts.values()))
 
-    def states_at(self, times: Sequence[float]) -> NDArray[np.int32]:
+    def states_at(self, times: ArrayLike) -> NDArray[np.int32]:
         return self.states[:, np.searchsorted(self.moments, times, side="right") - 1]
 
 

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 import abm
 from abm.compiled import sum_tree
 from abm.compiled.engine import CompiledEngine
-from abm.compiled.formulas import TOTAL
 
 
 @given(
@@ -46,6 +45,6 @@ def test_sums_of_weights_do_not_drift_over_many_events(until):
     engine = CompiledEngine(abm.load("haegeman-loreau").set(changes), seed=1)
     engine.run(range(1))
     roster = engine.population
-    size = int(roster.world[TOTAL])
-    exact = math.fsum(roster.traits[roster.members[0, :size], 0])
+    size = int(roster.sizes[0])
+    exact = math.fsum(roster.traits[:size, 0])
     assert sum_tree.total(roster.trees[0], roster.levels, size) == pytest.approx(exact, rel=1e-14)

@@ -79,7 +79,7 @@ def test_snapshots_alone(name, engine):
     "scenario",
     [
         one_stage(10, 0.9, births=births(2), traits=fitness("uniform", low=0, high=1)),
-        events(10, birth=1.1, death=0.1),
+        events(20, birth=1.1, death=0.1),
     ],
 )
 def test_a_replicate_that_needs_more_room_is_told_once(scenario, monkeypatch):

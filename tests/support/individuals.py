@@ -5,7 +5,6 @@ import pandas as pd
 
 import abm
 from abm.compiled.engine import CompiledEngine
-from abm.compiled.formulas import TOTAL
 
 
 def survivors(scenario, engine, until, replicates=1):
@@ -36,9 +35,10 @@ def _from_mesa(scenario, replicate):
 def _from_compiled(runner, replicate):
     runner.run(range(replicate, replicate + 1))
     scenario, population = runner.scenario, runner.population
-    rows = np.arange(population.status["size"][0])
+    rows = np.arange(population.status["size"])
     if scenario.is_continuous:
-        rows = np.setdiff1d(rows, population.vacant[: len(rows) - int(population.world[TOTAL])])
+        blocks = zip(population.starts, population.sizes, strict=False)
+        rows = np.concatenate([first + np.arange(size) for first, size in blocks])
     people, until = population.people[rows], scenario.settings.until
     return pd.DataFrame(
         {

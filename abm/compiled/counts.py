@@ -1,0 +1,119 @@
+"""The `counts` engine in continuous time: what an event does when there are no individuals."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from abm.compiled import sampling
+from abm.compiled.event_tables import Events, Memo, new_memo
+from abm.compiled.formulas import COUNTS, TOTAL
+from abm.compiled.jit import inlined, kernel
+from abm.compiled.pages import Page, new_page
+from abm.compiled.people import PERSON
+from abm.compiled.status import BAD_RATE, fail, is_accepted, new_status, rate, raw_rate
+from abm.compiled.structs import Record
+from abm.compiled.tables import NONE, Rules
+from abm.scenario.checks import FINITE, NEGLIGIBLE_SHARE
+
+
+class Counts(NamedTuple):
+    """The counts are in `world`. The rows are points of the founders' traits, with `shares`."""
+
+    people: np.ndarray
+    traits: np.ndarray
+    shares: np.ndarray
+    memo: Memo
+    world: np.ndarray
+    rng: np.ndarray
+    status: Record
+    page: Page
+
+    @classmethod
+    def over(
+        cls, traits: np.ndarray, shares: np.ndarray, rules: Rules, events: Events, draws: int
+    ) -> Self:
+        return cls(
+            people=np.zeros(len(shares), PERSON),
+            traits=traits,
+            shares=np.ascontiguousarray(shares, np.float64),
+            memo=new_memo(events),
+            world=np.zeros(COUNTS + len(rules.fates) + draws),
+            rng=np.zeros(4, np.uint64),
+            status=new_status(limit=0),
+            page=new_page(0),
+        )
+
+
+def empty(events: Events, pop: Counts) -> None:
+    for cell in range(TOTAL, COUNTS + events.stages):
+        pop.world[cell] = 0
+
+
+def add(
+    rules: Rules, events: Events, pop: Counts, number: float, stage: int, born: float, entered: float
+) -> None:
+    _count(pop, stage, number)
+
+
+def remove(rules: Rules, events: Events, pop: Counts, action: Record) -> None:
+    chance = -1.0  # every stage has the same formula, read before anyone is removed
+    for index in range(action.first, action.end):
+        link = rules.links[index]
+        size = pop.world[COUNTS + link.stage]
+        if size > 0:
+            chance = _average(rules, pop, link.formula) if chance < 0 else chance
+            _count(pop, link.stage, -sampling.binomial(pop.rng, size, chance))
+
+
+def fire(rules: Rules, events: Events, pop: Counts, index: int) -> int:
+    """Returns the change in size."""
+    channel = events.channels[index]
+    if channel.rate != NONE:
+        bound = _average(rules, pop, events.measures[index].rate)
+        if not is_accepted(pop, channel.event, _average(rules, pop, channel.rate), bound):
+            return 0
+    pop.world[channel.cell] += channel.change
+    pop.world[channel.other_cell] += channel.other_change
+    return channel.growth
+
+
+def meet_environment(rules: Rules, events: Events, pop: Counts) -> None:
+    """Nothing is kept that could go out of date."""
+
+
+def take_snapshot(pop: Counts, time: float) -> None:
+    """There is nobody to be seen."""
+
+
+def sum_of(rules: Rules, events: Events, pop: Counts, index: int) -> float:
+    measure = events.measures[index]
+    size = 1.0 if measure.stage == NONE else pop.world[COUNTS + measure.stage]
+    if size == 0:
+        return 0.0
+    each = math.nan if measure.shared == NONE else raw_rate(rules, pop, measure.shared, 0)
+    return size * (each if 0 <= each <= FINITE else _average(rules, pop, measure.rate))
+
+
+@inlined
+def _count(pop: Counts, stage: int, change: float) -> None:
+    pop.world[COUNTS + stage] += change
+    pop.world[TOTAL] += change
+
+
+@kernel
+def _average(rules: Rules, pop: Counts, formula: int) -> float:
+    """A rate over the founders' traits, if it reads them."""
+    if not rules.formulas[formula].is_personal:
+        return rate(rules, pop, formula, 0)
+    total = valid = worst_share = worst = 0.0
+    for point in range(len(pop.shares)):
+        value, share = raw_rate(rules, pop, formula, point), pop.shares[point]
+        if 0 <= value <= rules.formulas[formula].highest:
+            total, valid = total + share * value, valid + share
+        elif share > worst_share:
+            worst_share, worst = share, value
+    if valid < 1 - NEGLIGIBLE_SHARE:
+        fail(pop, BAD_RATE, formula, worst)
+        return 0.0
+    return total / valid

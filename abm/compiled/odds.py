@@ -1,0 +1,56 @@
+"""How soon the next event comes, and on which channel.
+
+Where the rates depend on the population only through its size, they are the same each time that it
+returns to a size. So they are remembered, in a slot for each size; far sizes share a slot. Anywhere
+else there is a single slot, which is worked out anew for every event.
+"""
+
+import math
+from typing import Any
+
+from abm.compiled import counts, measures, sampling
+from abm.compiled.counts import Counts
+from abm.compiled.event_tables import Events, Memo
+from abm.compiled.formulas import TOTAL
+from abm.compiled.jit import by_class, inlined, kernel
+from abm.compiled.roster import Roster
+from abm.compiled.status import BAD_SUM, FINE, fail
+from abm.compiled.tables import Rules
+from abm.scenario.checks import FINITE
+
+_sum_of = by_class({Roster: measures.sum_of, Counts: counts.sum_of})
+
+
+@inlined
+def slot_for(memo: Memo, size: int) -> int:
+    return size & (len(memo.odds) - 1)
+
+
+@inlined
+def meet_change(events: Events, pop: Any) -> None:
+    """What was remembered in another environment no longer holds."""
+    pop.status.era += events.reads_environment
+
+
+@inlined
+def look_up(rules: Rules, events: Events, pop: Any, slot: int) -> bool:
+    """Bring the slot up to date. Returns False if a rate is wrong."""
+    odds = pop.memo.odds[slot]
+    if odds.size == pop.world[TOTAL] and odds.era == pop.status.era:
+        return True
+    return _work_out(rules, events, pop, slot)
+
+
+@kernel
+def _work_out(rules: Rules, events: Events, pop: Any, slot: int) -> bool:
+    odds, thresholds, total = pop.memo.odds[slot], pop.memo.thresholds[slot], 0.0
+    for channel in range(len(events.channels)):
+        total += _sum_of(rules, events, pop, channel)
+        thresholds[channel] = total
+        if total > FINITE:
+            fail(pop, BAD_SUM, events.measures[channel].rate, total)
+    sampling.close_thresholds(thresholds, max(len(events.channels) - 1, 0))
+    is_fine = pop.status.trouble == FINE
+    odds.size = pop.world[TOTAL] if is_fine and events.depends_on_size_alone else math.nan
+    odds.era, odds.total, odds.mean_wait = pop.status.era, total, 1 / total
+    return is_fine

@@ -1,0 +1,71 @@
+"""Exact Poisson numbers, quickly, for means that differ from one parent to the next.
+
+Independent Poisson numbers add up to a Poisson number. So a mean is split into whole eighths, whose
+distribution is inverted from a table, and a remainder, which nearly always gives 0.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.compiled import sampling
+from abm.compiled.jit import inlined, kernel
+
+_PARTS = 8
+_LARGEST = 16  # a larger mean is taken in pieces of this size
+_OUTCOMES = 72  # more has a chance under 1e-23, far below the step between uniform numbers
+_CELLS = 256
+
+
+class PoissonTable(NamedTuple):
+    cumulative: np.ndarray  # eighths of the mean, outcome
+    guide: np.ndarray  # eighths, cell: the outcome at the start of that cell of 0 to 1
+
+
+def _tabulate() -> PoissonTable:
+    means = np.arange(_PARTS * _LARGEST + 1)[:, None] / _PARTS
+    ratios = np.hstack([np.exp(-means), means / np.arange(1, _OUTCOMES)])
+    cumulative = ratios.cumprod(axis=1).cumsum(axis=1)
+    cumulative = cumulative / cumulative[:, -1:]
+    cells = np.arange(_CELLS) / _CELLS
+    guide = [np.searchsorted(row, cells, side="right") for row in cumulative]
+    return PoissonTable(cumulative, np.array(guide, np.int8))
+
+
+POISSON_TABLE = _tabulate()
+
+
+@inlined
+def poisson(rng: sampling.State, table: PoissonTable, mean: float, room: int) -> int:
+    """It gives up once there are more than `room`."""
+    count = 0
+    while not mean < _LARGEST:
+        count += _look_up(rng, table, _PARTS * _LARGEST)
+        mean -= _LARGEST
+        if count > room:
+            return count
+    eighths = int(mean * _PARTS)
+    count += _look_up(rng, table, eighths)
+    remainder, u = mean - eighths / _PARTS, sampling.uniform(rng)
+    # The chance of none is exp(-remainder), which is at least 1 - remainder.
+    return count if u < 1 - remainder else count + _invert(remainder, u)
+
+
+@inlined
+def _look_up(rng: sampling.State, table: PoissonTable, eighths: int) -> int:
+    u = sampling.uniform(rng)
+    count = table.guide[eighths][int(u * _CELLS)]
+    while u >= table.cumulative[eighths][count]:
+        count += 1
+    return count
+
+
+@kernel
+def _invert(mean: float, u: float) -> int:
+    count, chance = 0, math.exp(-mean)
+    while u >= chance > u * 2.0**-53:  # rounding can leave a sliver that no outcome covers
+        u -= chance
+        count += 1
+        chance *= mean / count
+    return count
