@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from abm.compiled import sampling
 from abm.compiled.formulas import TIME
+from abm.compiled.generator import uniform
 from abm.compiled.jit import kernel, pick
 from abm.compiled.population import Population, immigrate, settle
 from abm.compiled.status import BAD_ADDITION, FINE, fail, rate
@@ -38,21 +38,28 @@ def act(rules: Rules, pop: Population, coins: np.ndarray) -> None:
         action = rules.actions[index]
         if not is_due(rules, pop, action, coins[index]):
             continue
+        for stage in range(len(pop.stages)):
+            _mark_removed(rules, pop, stage, NONE)
         if action.adds:
             target = rules.links[action.first]
             number = number_to_add(rules, pop, target.formula)
             immigrate(rules, pop, number, target.stage, time - action.age, time)
         else:
             for link in range(action.first, action.end):
-                _remove(rules, pop, rules.links[link].stage, rules.links[link].formula)
-        settle(pop, REMOVED)
+                _mark_removed(rules, pop, rules.links[link].stage, rules.links[link].formula)
+        settle(rules, pop, REMOVED)
 
 
 @kernel
-def _remove(rules: Rules, pop: Population, stage: int, formula: int) -> None:
-    first, chance = pop.starts[stage], 0.0
-    for member in range(first, pop.starts[stage + 1]):
-        row = pop.members[member]
-        if rules.formulas[formula].is_personal or member == first:
-            chance = rate(rules, pop, formula, row)
-        pop.fate[row] = pick(sampling.uniform(pop.rng) < chance, DEAD, stage)
+def _mark_removed(rules: Rules, pop: Population, stage: int, formula: int) -> None:
+    """With NONE for a formula, everyone stays."""
+    number, chance = pop.stages[stage].shelf, 0.0
+    while number != NONE:
+        shelf = pop.shelves[number]
+        for row in range(shelf.first, shelf.end):
+            pop.fate[row] = stage
+        for row in range(shelf.first, shelf.first if formula == NONE else shelf.end):
+            if rules.formulas[formula].is_personal or row == shelf.first:
+                chance = rate(rules, pop, formula, row)
+            pop.fate[row] = pick(uniform(pop.rng) < chance, DEAD, stage)
+        number = shelf.following

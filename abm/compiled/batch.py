@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.compiled import sampling
 from abm.compiled.formulas import COUNTS, STATE, TIME, TOTAL
+from abm.compiled.generator import seed
 from abm.compiled.jit import inlined, kernel
 from abm.compiled.pages import open_page, turn_page
 from abm.compiled.status import AT_LIMIT, FINE, OUT_OF_EVENTS
@@ -31,7 +31,7 @@ class Batch(NamedTuple):
 
 @kernel
 def begin(pop: Any, batch: Batch, replicate: int) -> None:
-    sampling.seed(pop.rng, batch.seeds[replicate])
+    seed(pop.rng, batch.seeds[replicate])
     pop.status.trouble, pop.status.lowest = FINE, math.inf
     open_page(pop.page, replicate)
 

@@ -4,9 +4,10 @@ import math
 
 from abm.compiled import sampling
 from abm.compiled.formulas import TIME
+from abm.compiled.generator import Generator
 from abm.compiled.jit import inlined, kernel
 from abm.compiled.poisson import poisson
-from abm.compiled.population import OVERRUN, Population, enrol, immigrate, overflow, vacancies
+from abm.compiled.population import OVERRUN, Population, enrol, overflow, vacancies
 from abm.compiled.status import BAD_LITTER, BAD_SUM, fail, rate
 from abm.compiled.structs import Record
 from abm.compiled.tables import BINOMIAL, DEAD, NEGATIVE_BINOMIAL, NONE, Rules
@@ -15,95 +16,119 @@ from abm.scenario.checks import FINITE, PROBABILITY
 
 @kernel
 def breed(rules: Rules, pop: Population) -> None:
-    for index in range(len(rules.births)):
-        birth = rules.births[index]
-        total, weighted_total = _set_means(rules, pop, birth)
-        pop.broods[index] = 0
-        if birth.weight != NONE and weighted_total > FINITE:
-            fail(pop, BAD_SUM, birth.weight, weighted_total)
-        elif weighted_total > 0:
-            pop.broods[index] = _draw_litters(rules, pop, index, total, weighted_total)
-            pop.status.joining += pop.broods[index]
-    # Parents are credited only now, when every rule has read their `offspring`.
-    row, time = pop.status.size, pop.world[TIME] + 1
-    for index in range(len(rules.births)):
-        birth = rules.births[index]
-        enrol(rules, pop, row, row + pop.broods[index], birth.to, time - birth.age, time)
-        row += pop.broods[index]
+    """Draw the sizes of this step's broods, and their parents."""
+    births, means = len(rules.births), 0
+    for index in range(births):
+        pop.broods[index].first_mean = means
+        means = _set_means(rules, pop, rules.births[index], pop.broods[index])
+    # Litters come second, since they change the `offspring` that a rule may read.
+    for index in range(births):
+        brood, weight = pop.broods[index], rules.births[index].weight
+        brood.size = 0
+        if weight != NONE and brood.weighted_total > FINITE:
+            fail(pop, BAD_SUM, weight, brood.weighted_total)
+        elif brood.weighted_total > 0:
+            brood.size = _draw_litters(rules, pop, index)
+            pop.status.joining += brood.size
     for index in range(len(rules.arrivals)):
-        arrival = rules.arrivals[index]
-        count = poisson(pop.rng, rules.poisson, rate(rules, pop, arrival.mean, 0), vacancies(pop))
-        immigrate(rules, pop, float(count), arrival.to, time - arrival.age, time)
+        mean = rate(rules, pop, rules.arrivals[index].mean, 0)
+        size = poisson(pop.rng, rules.poisson, mean, vacancies(pop))
+        if size > vacancies(pop):
+            overflow(pop)
+            return
+        pop.broods[births + index].size = size
+        pop.status.joining += size
 
 
 @kernel
-def _set_means(rules: Rules, pop: Population, birth: Record) -> tuple[float, float]:
-    """Put each parent's mean × weight in `means`. Returns the sums without and with the weights."""
-    total = weighted_total = 0.0
+def welcome(rules: Rules, pop: Population) -> None:
+    """Bring in the broods, at the world's time."""
+    births, time, first = len(rules.births), pop.world[TIME], 0
+    for index in range(births):
+        birth, size = rules.births[index], pop.broods[index].size
+        enrol(rules, pop, size, first, birth.to, time - birth.age, time)
+        first += size
+    for index in range(len(rules.arrivals)):
+        arrival, size = rules.arrivals[index], pop.broods[births + index].size
+        enrol(rules, pop, size, NONE, arrival.to, time - arrival.age, time)
+
+
+@kernel
+def _set_means(rules: Rules, pop: Population, birth: Record, brood: Record) -> int:
+    """Put each parent's mean × weight in `means`, and add them up. Returns where they end."""
+    total, weighted_total, place = 0.0, 0.0, brood.first_mean
     for index in range(birth.first, birth.end):
         link, mean = rules.links[index], math.nan
-        is_personal = rules.formulas[link.formula].is_personal
-        for member in range(pop.starts[link.stage], pop.starts[link.stage + 1]):
-            row = pop.members[member]
-            if birth.requires_survival and pop.fate[row] == DEAD:
-                pop.means[member] = 0.0
-                continue
-            if is_personal or math.isnan(mean):
-                mean = rate(rules, pop, link.formula, row)
-            weighted = mean if birth.weight == NONE else mean * rate(rules, pop, birth.weight, row)
-            pop.means[member] = weighted
-            total += mean
-            weighted_total += weighted
-    return total, weighted_total
+        is_personal, number = rules.formulas[link.formula].is_personal, pop.stages[link.stage].shelf
+        while number != NONE:
+            shelf = pop.shelves[number]
+            for row in range(shelf.first, shelf.end):
+                weighted = 0.0
+                if not birth.requires_survival or pop.fate[row] != DEAD:
+                    if is_personal or math.isnan(mean):
+                        mean = rate(rules, pop, link.formula, row)
+                    weight = 1.0 if birth.weight == NONE else rate(rules, pop, birth.weight, row)
+                    total, weighted = total + mean, mean * weight
+                pop.means[place] = weighted
+                weighted_total, place = weighted_total + weighted, place + 1
+            number = shelf.following
+    brood.total, brood.weighted_total = total, weighted_total
+    return place
 
 
 @kernel
-def _draw_litters(
-    rules: Rules, pop: Population, index: int, total: float, weighted_total: float
-) -> int:
-    """Write each newborn's parent into `members`, and return how many there are."""
-    birth, rng = rules.births[index], pop.rng
-    first_row = next_row = pop.status.size + pop.status.joining
-    end_row = first_row + vacancies(pop)
+def _draw_litters(rules: Rules, pop: Population, index: int) -> int:
+    """Write each newborn's parent into `parents`, and return how many there are."""
+    birth, brood = rules.births[index], pop.broods[index]
+    place, born, room = brood.first_mean, 0, vacancies(pop)
     for link in range(birth.first, birth.end):
-        stage = rules.links[link].stage
-        for member in range(pop.starts[stage], pop.starts[stage + 1]):
-            mean, room = pop.means[member], end_row - next_row
-            if birth.weight != NONE:
-                mean = mean / weighted_total * total
-            if birth.litter == BINOMIAL:
-                if mean > birth.size * PROBABILITY:
-                    fail(pop, BAD_LITTER, index, mean)
-                litter = _binomial(rng, birth.size, mean, room)
-            else:
-                if birth.litter == NEGATIVE_BINOMIAL:
-                    mean *= _luck(rng, birth.size)
-                litter = poisson(rng, rules.poisson, mean, room)
-            if litter > room:
-                overflow(pop)
-                return 0
-            _name_parent(pop, pop.members[member], next_row, litter)
-            next_row += litter
-    return next_row - first_row
+        number = pop.stages[rules.links[link].stage].shelf
+        while number != NONE:
+            shelf = pop.shelves[number]
+            for row in range(shelf.first, shelf.end):
+                mean = pop.means[place]
+                if birth.weight != NONE:
+                    mean = mean / brood.weighted_total * brood.total
+                litter = _litter(rules, pop, index, mean, room - born)
+                if born + litter > room:
+                    overflow(pop)
+                    return 0
+                _name_parent(pop, row, pop.status.joining + born, litter)
+                place, born = place + 1, born + litter
+            number = shelf.following
+    return born
 
 
 @inlined
-def _name_parent(pop: Population, parent: int, first_row: int, litter: int) -> None:
+def _litter(rules: Rules, pop: Population, index: int, mean: float, room: int) -> int:
+    birth = rules.births[index]
+    if birth.litter == BINOMIAL:
+        if mean > birth.size * PROBABILITY:
+            fail(pop, BAD_LITTER, index, mean)
+        return _binomial(pop.rng, birth.size, mean, room)
+    if birth.litter == NEGATIVE_BINOMIAL:
+        mean *= _luck(pop.rng, birth.size)
+    return poisson(pop.rng, rules.poisson, mean, room)
+
+
+@inlined
+def _name_parent(pop: Population, parent: int, first: int, litter: int) -> None:
+    pop.people[parent].offspring += litter
     # A loop of fixed length has no end to guess. The next litter overwrites what is too much.
     for young in range(OVERRUN):
-        pop.members[first_row + young] = parent
+        pop.parents[first + young] = parent
     for young in range(OVERRUN, litter):
-        pop.members[first_row + young] = parent
+        pop.parents[first + young] = parent
 
 
 @kernel
-def _luck(rng: sampling.State, size: float) -> float:
+def _luck(rng: Generator, size: float) -> float:
     """The factor on its mean that makes a Poisson litter negative binomial."""
-    return sampling.gamma(rng, size) / size
+    return math.exp(sampling.log_gamma(rng, size)) / size
 
 
 @kernel
-def _binomial(rng: sampling.State, trials: float, mean: float, room: int) -> int:
+def _binomial(rng: Generator, trials: float, mean: float, room: int) -> int:
     """By leaping from one success to the next. It gives up once there are more than `room`."""
     if mean == 0:
         return 0

@@ -26,11 +26,13 @@ import platformdirs
 from numba.core import event
 
 from abm.compiled.jit import OPTIONS
+from abm.compiled.linking import as_whole
 from abm.compiled.structs import Struct
 from abm.scenario import checks, journal, operations
 
 _log = logging.getLogger("abm")
 _lock = threading.RLock()
+_OPTIONS = OPTIONS | as_whole()
 _compiled: dict[object, Any] = {}
 
 
@@ -42,7 +44,7 @@ def compile_kernel(
         if function not in _compiled:
             signature = numba.int64(*map(Struct, tables()), numba.int64)
             _compiled[function] = _through_cache(
-                lambda use_cache: numba.cfunc(signature, cache=use_cache, **OPTIONS)(function),
+                lambda use_cache: numba.cfunc(signature, cache=use_cache, **_OPTIONS)(function),
                 _folder(),
                 function.__name__,
                 "Compiling the engine. This is done once, and kept for later runs.",
@@ -66,7 +68,7 @@ def compile_source(source: str, name: str, scope: Mapping[str, Any], signature: 
             sys.modules[module.__name__] = module  # where Numba looks when it loads the cache
             exec(compile(source, path or "<generated>", "exec"), vars(module))
             _compiled[source] = _through_cache(
-                lambda use_cache: numba.cfunc(signature, cache=use_cache, error_model="numpy")(
+                lambda use_cache: numba.cfunc(signature, cache=use_cache, **_OPTIONS)(
                     vars(module)[name]
                 ),
                 folder,

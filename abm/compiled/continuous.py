@@ -11,8 +11,9 @@ from abm.compiled.batch import Batch, begin, has_ended_well, note_size, set_outs
 from abm.compiled.counts import Counts
 from abm.compiled.event_tables import Events
 from abm.compiled.formulas import TIME, TOTAL
-from abm.compiled.jit import by_class, kernel
-from abm.compiled.odds import look_up, meet_change, slot_for
+from abm.compiled.generator import bits, take
+from abm.compiled.jit import by_class, kernel, rare
+from abm.compiled.odds import is_known, meet_change, slot_for, work_out
 from abm.compiled.roster import Roster
 from abm.compiled.status import FINE, OUT_OF_EVENTS, fail
 from abm.compiled.tables import NONE, Rules
@@ -61,16 +62,17 @@ def _run(rules: Rules, table: Events, pop: Any, batch: Batch, first: int) -> int
 def _run_events(
     rules: Rules, table: Events, pop: Any, batch: Batch, replicate: int, end: float
 ) -> None:
-    status, time = pop.status, pop.world[TIME]
+    status, time, size = pop.status, pop.world[TIME], pop.world[TOTAL]
     pause = min(batch.census_times[status.census], end)
-    slot = slot_for(pop.memo, int(pop.world[TOTAL] % 2.0**32))
+    slot = slot_for(pop.memo, int(size % 2.0**32))
     while status.trouble == FINE and not batch.cancelled[0]:
-        if not look_up(rules, table, pop, slot):
-            return
-        odds = pop.memo.odds[slot]
-        target = sampling.uniform(pop.rng) * odds.total
-        channel = sampling.rank(pop.memo.thresholds[slot], target)
-        time += sampling.exponential(pop.rng) * odds.mean_wait
+        if not is_known(pop, slot, size):
+            work_out(rules, table, pop, slot)
+            if status.trouble != FINE:
+                return
+        index = take(pop.rng, 2)
+        channel = sampling.rank(pop.memo.thresholds[slot], bits(pop.rng, index))
+        time += sampling.exponential_from(pop.rng, index + 1) * pop.memo.odds[slot].mean_wait
         if not time < pause:
             # An event after `end` is dropped: the wait has no memory, and is drawn anew from there.
             time = time if time < end else end
@@ -82,11 +84,14 @@ def _run_events(
         if status.proposed > batch.max_events:
             fail(pop, OUT_OF_EVENTS, NONE, 0.0)
             return
-        slot = slot_for(pop.memo, slot + _fire(rules, table, pop, channel))
-        note_size(pop, batch, replicate)
+        growth = _fire(rules, table, pop, channel)
+        slot, size = slot_for(pop.memo, slot + growth), size + growth
+        pop.world[TOTAL] = size
+        if size < status.lowest:
+            note_size(pop, batch, replicate)
 
 
-@kernel
+@rare
 def _take_censuses_before(pop: Any, batch: Batch, replicate: int, time: float) -> bool:
     """Returns whether there is more to do."""
     while batch.census_times[pop.status.census] < time:

@@ -6,8 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from abm.compiled import sampling
-from abm.compiled.event_tables import Events, Memo, new_memo
+from abm.compiled.event_tables import TRANSITION, Events, Memo, new_memo
 from abm.compiled.formulas import COUNTS, TOTAL
+from abm.compiled.generator import Generator, new_generator
 from abm.compiled.jit import inlined, kernel
 from abm.compiled.pages import Page, new_page
 from abm.compiled.people import PERSON
@@ -25,7 +26,7 @@ class Counts(NamedTuple):
     shares: np.ndarray
     memo: Memo
     world: np.ndarray
-    rng: np.ndarray
+    rng: Generator
     status: Record
     page: Page
 
@@ -39,7 +40,7 @@ class Counts(NamedTuple):
             shares=np.ascontiguousarray(shares, np.float64),
             memo=new_memo(events),
             world=np.zeros(COUNTS + len(rules.fates) + draws),
-            rng=np.zeros(4, np.uint64),
+            rng=new_generator(),
             status=new_status(limit=0),
             page=new_page(0),
         )
@@ -51,7 +52,13 @@ def empty(events: Events, pop: Counts) -> None:
 
 
 def add(
-    rules: Rules, events: Events, pop: Counts, number: float, stage: int, born: float, entered: float
+    rules: Rules,
+    events: Events,
+    pop: Counts,
+    number: float,
+    stage: int,
+    born: float,
+    entered: float,
 ) -> None:
     _count(pop, stage, number)
 
@@ -67,14 +74,17 @@ def remove(rules: Rules, events: Events, pop: Counts, action: Record) -> None:
 
 
 def fire(rules: Rules, events: Events, pop: Counts, index: int) -> int:
-    """Returns the change in size."""
+    """Returns the change in size, which the caller makes to the total."""
     channel = events.channels[index]
     if channel.rate != NONE:
         bound = _average(rules, pop, events.measures[index].rate)
         if not is_accepted(pop, channel.event, _average(rules, pop, channel.rate), bound):
             return 0
-    pop.world[channel.cell] += channel.change
-    pop.world[channel.other_cell] += channel.other_change
+    if channel.kind == TRANSITION:
+        pop.world[COUNTS + channel.stage] -= 1
+        pop.world[COUNTS + channel.to] += 1
+    else:
+        pop.world[COUNTS + channel.counted] += channel.growth
     return channel.growth
 
 

@@ -2,13 +2,13 @@
 
 from abm.compiled.actions import act
 from abm.compiled.batch import Batch, begin, has_ended_well, note_size, set_outside, take_census
-from abm.compiled.births import breed
+from abm.compiled.births import breed, welcome
 from abm.compiled.fates import decide_fates
 from abm.compiled.jit import kernel
 from abm.compiled.pages import note
 from abm.compiled.population import Population, found, settle
 from abm.compiled.status import AT_LIMIT, FINE
-from abm.compiled.tables import Rules
+from abm.compiled.tables import NONE, Rules
 from abm.scenario.journal import DIED, SEEN
 
 
@@ -23,8 +23,8 @@ def run_steps(rules: Rules, pop: Population, batch: Batch, first: int) -> int:
                 break
             note_size(pop, batch, replicate)
             if time == batch.census_times[census]:
-                for row in range(pop.status.size if batch.snapshots[census] else 0):
-                    note(pop, SEEN, row, pop.fate[row], float(time))
+                if batch.snapshots[census]:
+                    _take_snapshot(pop, float(time))
                 take_census(pop, batch, replicate, census)
                 census += 1
         if not has_ended_well(pop, batch, replicate):
@@ -42,7 +42,19 @@ def _advance(rules: Rules, pop: Population, batch: Batch, replicate: int, time: 
         if pop.status.trouble != FINE:
             return
     set_outside(pop, batch, replicate, time)
-    if time == 0:
+    if time > 0:
+        welcome(rules, pop)
+    else:
         found(rules, pop)
-    settle(pop, DIED)
+    settle(rules, pop, DIED)
     act(rules, pop, batch.coins[replicate][time])
+
+
+@kernel
+def _take_snapshot(pop: Population, time: float) -> None:
+    for stage in range(len(pop.stages)):
+        number = pop.stages[stage].shelf
+        while number != NONE:
+            for row in range(pop.shelves[number].first, pop.shelves[number].end):
+                note(pop, SEEN, row, stage, time)
+            number = pop.shelves[number].following

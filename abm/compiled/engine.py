@@ -98,10 +98,11 @@ class CompiledEngine:
     def _larger_blocks(self) -> list[int]:
         pop = self.population
         if not self.scenario.is_continuous:
-            return [_GROWTH * len(pop.people)]
+            return [_GROWTH * pop.room]
         blocks = np.diff(pop.starts)
         blocks[pop.status["culprit"]] *= _GROWTH
-        return np.maximum(blocks, 2 * _GROWTH * pop.sizes).tolist()  # the others may be close behind
+        # The other stages may be close behind.
+        return np.maximum(blocks, 2 * _GROWTH * pop.sizes).tolist()
 
     def _population(self, blocks: Sequence[int]) -> Any:
         """With this many rows for each stage in continuous time, or else for all."""

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.compiled.formulas import COUNTS, TOTAL, Formulas
-from abm.compiled.sampling import UNROLLED
+from abm.compiled.formulas import Formulas
+from abm.compiled.sampling import END_MARKS
 from abm.compiled.tables import NONE, record
 from abm.scenario.checks import FINITE
 from abm.scenario.expressions import kinds_read
@@ -30,23 +30,25 @@ MEASURE = record(stage="i4", rate="i4", weight="i4", shared="i4", tree="i4")
 TREE = record(stage="i4", own="i4", reads_environment="i1", reads_offspring="i1", needs_total="i1")
 # Channel i has measure i. `rate` is NONE unless it is thinned. The rule's claims on all its stages
 # are `sources` measures from `claims` on, and as many again with the rate in place of its bound.
-# An event changes the size by `growth`, and two cells of `world`: two stages, or one and the total.
+# An event changes the size by `growth`. `plain` marks the commonest kinds, for events.py.
 CHANNEL = record(
+    plain="i4",
+    stage="i4",
+    to="i4",
+    growth="i4",
     kind="i4",
     event="i4",
-    to="i4",
     rate="i4",
     claims="i4",
     sources="i4",
+    counted="i4",  # the stage whose count changes by `growth`
     age="f8",
-    growth="i4",
-    cell="i4",
-    change="f8",
-    other_cell="i4",
-    other_change="f8",
 )
-# The channels' total rate, as it is at this `size` in this `era`; see odds.py.
-ODDS = record(size="f8", era="i8", total="f8", mean_wait="f8")
+NOT_PLAIN, PLAIN_DEATH, PLAIN_BIRTH = range(3)
+_PLAIN = {DEATH: PLAIN_DEATH, BIRTH: PLAIN_BIRTH}
+_GROWTH = {BIRTH: 1, DEATH: -1, TRANSITION: 0, ARRIVAL: 1}
+# The wait for an event, as it is at this `size` in this `era`; see odds.py.
+ODDS = record(size="f8", era="i8", mean_wait="f8")
 _SLOTS = 1 << 10
 
 
@@ -62,14 +64,19 @@ class Events(NamedTuple):
 
 class Memo(NamedTuple):
     odds: np.ndarray
-    thresholds: np.ndarray  # slot, channel: the cumulative rates
+    thresholds: np.ndarray  # slot, channel: for sampling.rank
+    rates: np.ndarray  # of the channels, cumulative, as last worked out
 
 
 def new_memo(events: Events) -> Memo:
     slots = _SLOTS if events.depends_on_size_alone else 1
     odds = np.zeros(slots, ODDS)
     odds["size"] = math.nan
-    return Memo(odds, np.empty((slots, len(events.channels) + UNROLLED)))
+    return Memo(
+        odds,
+        np.empty((slots, len(events.channels) + END_MARKS), np.int64),
+        np.zeros(len(events.channels)),
+    )
 
 
 def tabulate_events(
@@ -100,7 +107,7 @@ def tabulate_events(
     measures = [
         measure(stage, event.bound) for event in events for stage in event.sources or [None]
     ]
-    channels = []
+    channels: list[tuple[float, ...]] = []
     for number, event in enumerate(events):
         claims = len(measures) if event.weight else NONE
         needs_total = len(event.sources) > 1 or event.max_rate is not None
@@ -108,8 +115,12 @@ def tabulate_events(
             measures += [measure(stage, rate, event.weight, needs_total) for stage in event.sources]
         rate_formula = formula(event.rate) if event.max_rate else NONE
         kind, to = KINDS.index(event.kind), index[event.to]
-        row = kind, number, to, rate_formula, claims, len(event.sources), event.age
-        channels += [(*row, *_changes(kind, index[stage], to)) for stage in event.sources or [None]]
+        for stage in map(index.__getitem__, event.sources or [None]):
+            *_, shared, tree = measures[len(channels)]
+            is_plain = shared != NONE and tree == NONE and not event.max_rate
+            plain = _PLAIN.get(kind, NOT_PLAIN) if is_plain else NOT_PLAIN
+            row = plain, stage, to, _GROWTH[kind], kind, number, rate_formula, claims
+            channels.append((*row, len(event.sources), stage if kind == DEATH else to, event.age))
     bounds = [event.bound for event in events]
     table = np.array(trees, TREE)
     return Events(
@@ -121,10 +132,3 @@ def tabulate_events(
         bool(kinds_read(*(bound.expression for bound in bounds)) & _ENVIRONMENT),
         bool(table["reads_offspring"].any()),
     )
-
-
-def _changes(kind: int, stage: int, to: int) -> tuple[int, ...]:
-    if kind == TRANSITION:
-        return 0, COUNTS + stage, -1, COUNTS + to, 1
-    growth, cell = (-1, COUNTS + stage) if kind == DEATH else (1, COUNTS + to)
-    return growth, cell, growth, TOTAL, growth

@@ -1,10 +1,11 @@
 """What happens to individuals in continuous time: one event, a removal, or a new environment."""
 
-from abm.compiled import lottery, sampling
-from abm.compiled.event_tables import ARRIVAL, DEATH, TRANSITION, Events
+from abm.compiled import lottery
+from abm.compiled.event_tables import ARRIVAL, DEATH, PLAIN_BIRTH, PLAIN_DEATH, TRANSITION, Events
 from abm.compiled.formulas import TIME
+from abm.compiled.generator import uniform
 from abm.compiled.jit import inlined, kernel
-from abm.compiled.measures import draw_index, draw_member, sum_of
+from abm.compiled.measures import draw_anyone, draw_index, draw_member, sum_of
 from abm.compiled.roster import Roster, has_room, join, leave, move, reread, tell
 from abm.compiled.status import is_accepted, rate, raw_rate
 from abm.compiled.structs import Record
@@ -16,29 +17,52 @@ _TRIES = 200  # at drawing a parent by thinning, before every parent's claim is 
 
 
 def fire(rules: Rules, events: Events, pop: Roster, index: int) -> int:
-    """Returns the change in size."""
-    channel, stage, row = events.channels[index], events.measures[index].stage, NONE
+    """Returns the change in size. Plain events, which any member is as likely to cause, come first."""
+    channel = events.channels[index]
+    if channel.plain == PLAIN_DEATH:
+        return _die(events, pop, draw_anyone(pop, channel.stage), channel.stage)
+    if channel.plain == PLAIN_BIRTH:
+        parent = draw_anyone(pop, channel.stage) if channel.claims == NONE else NONE
+        return _give_birth(rules, events, pop, channel, parent)
+    return _fire_any(rules, events, pop, index)
+
+
+@kernel
+def _fire_any(rules: Rules, events: Events, pop: Roster, index: int) -> int:
+    channel, row = events.channels[index], NONE
     # A weighted birth comes at the unweighted rate; the weights then decide whose it is.
     if channel.kind != ARRIVAL and (channel.claims == NONE or channel.rate != NONE):
         row = draw_member(rules, events, pop, index)
     if channel.rate != NONE and not _passes_thinning(rules, events, pop, channel, index, row):
         return 0
     if channel.kind == DEATH:
-        tell(pop, DIED, row)
-        leave(events, pop, row, stage)
-        return -1
+        return _die(events, pop, row, channel.stage)
     if channel.kind == TRANSITION:
-        move(rules, events, pop, row, stage, channel.to)
+        move(rules, events, pop, row, channel.stage, channel.to)
         return 0
+    return _give_birth(rules, events, pop, channel, row)
+
+
+@inlined
+def _die(events: Events, pop: Roster, row: int, stage: int) -> int:
+    tell(pop, DIED, row)
+    leave(events, pop, row, stage)
+    return -1
+
+
+@inlined
+def _give_birth(rules: Rules, events: Events, pop: Roster, channel: Record, parent: int) -> int:
+    """An arrival is a birth whose parent is NONE."""
     if channel.claims != NONE:
-        row = _draw_parent(rules, events, pop, channel)
-        if row == NONE:
+        parent = _draw_parent(rules, events, pop, channel)
+        if parent == NONE:
             return 0
-    if has_room(pop, channel.to, 1.0, 1.0):
-        time = pop.world[TIME]
-        join(rules, events, pop, channel.to, row, time - channel.age, time)
-        if events.reads_offspring and row != NONE:
-            _reread_parent(rules, events, pop, row)
+    if not has_room(pop, channel.to, 1.0, 1.0):
+        return 0
+    time = pop.world[TIME]
+    join(rules, events, pop, channel.to, parent, time - channel.age, time)
+    if events.reads_offspring and parent != NONE:
+        _reread_parent(rules, events, pop, parent)
     return 1
 
 
@@ -56,7 +80,11 @@ def _draw_parent(rules: Rules, events: Events, pop: Roster, channel: Record) -> 
     """In proportion to rate × weight; NONE if that is 0 for all."""
     claims = events.measures[channel.claims]
     if claims.tree != NONE and pop.lotteries[claims.tree].is_open:
-        game, tree, size = pop.lotteries[claims.tree], pop.trees[claims.tree], pop.sizes[claims.stage]
+        game, tree, size = (
+            pop.lotteries[claims.tree],
+            pop.trees[claims.tree],
+            pop.sizes[claims.stage],
+        )
         # The sum of the claims is at most this. If it could be wrong, it must be worked out.
         if 0 < raw_rate(rules, pop, claims.shared, 0) * game.ceiling * size <= FINITE:
             place = lottery.draw(pop.rng, game, tree, pop.levels, size)
@@ -108,7 +136,7 @@ def remove(rules: Rules, events: Events, pop: Roster, action: Record) -> None:
         link = rules.links[index]
         for place in range(pop.sizes[link.stage]):
             row = pop.starts[link.stage] + place
-            if sampling.uniform(pop.rng) < rate(rules, pop, link.formula, row):
+            if uniform(pop.rng) < rate(rules, pop, link.formula, row):
                 pop.values[doomed] = row
                 doomed += 1
     # From the last to the first, so that none of them changes its row before its turn.

@@ -2,45 +2,66 @@
 
 import math
 
-from abm.compiled import sampling
-from abm.compiled.jit import kernel
+from abm.compiled.generator import take_up_to, uniform
+from abm.compiled.jit import inlined, kernel
 from abm.compiled.population import Population
 from abm.compiled.status import BAD_RATE, BAD_SURVIVAL, fail, rate
-from abm.compiled.tables import DEAD, Rules
+from abm.compiled.structs import Record
+from abm.compiled.tables import DEAD, NONE, Rules
 from abm.scenario.checks import CERTAIN, PROBABILITY
 
 
 @kernel
 def decide_fates(rules: Rules, pop: Population) -> None:
     for stage in range(len(rules.fates)):
-        first, end = pop.starts[stage], pop.starts[stage + 1]
-        # Those who share their chances are taken together.
-        together = 1 if rules.fates[stage].is_personal else end - first
-        while first < end:
-            _set_thresholds(rules, pop, stage, pop.members[first])
-            _draw_fates(rules, pop, rules.fates[stage].first, first, first + together)
-            first += together
+        fates, number = rules.fates[stage], pop.stages[stage].shelf
+        while number != NONE:
+            shelf, dying = pop.shelves[number], 0
+            if fates.is_personal:
+                _draw_singly(rules, pop, stage, shelf.first, shelf.end)
+            else:
+                _draw_together(rules, pop, stage, shelf.first, shelf.end)
+            for row in range(shelf.first, shelf.end):
+                dying += pop.fate[row] == DEAD
+            pop.status.dying += dying
+            number = shelf.following
 
 
 @kernel
-def _draw_fates(rules: Rules, pop: Population, first_link: int, first: int, end: int) -> None:
-    dying = 0
-    for member in range(first, end):
-        choice = sampling.rank(pop.thresholds, sampling.uniform(pop.rng))
-        fate = rules.links[first_link + choice].stage
-        pop.fate[pop.members[member]] = fate
-        dying += fate == DEAD
-    pop.status.dying += dying
+def _draw_singly(rules: Rules, pop: Population, stage: int, first: int, end: int) -> None:
+    fates = rules.fates[stage]
+    for row in range(first, end):
+        _set_chances(rules, pop, fates, stage, row)
+        u, passed = uniform(pop.rng), 0
+        for choice in range(fates.choices):
+            passed += u >= pop.chances[choice]
+        pop.fate[row] = rules.links[fates.first + passed].stage
 
 
 @kernel
-def _set_thresholds(rules: Rules, pop: Population, stage: int, row: int) -> None:
+def _draw_together(rules: Rules, pop: Population, stage: int, first: int, end: int) -> None:
+    """The same, with the loops the other way round, so that the processor takes many at once."""
+    fates = rules.fates[stage]
+    _set_chances(rules, pop, fates, stage, first)
+    while first < end:
+        index, count = take_up_to(pop.rng, end - first)
+        for choice in range(fates.choices + 1):
+            least = pop.chances[choice - 1] if choice else 0.0
+            destination = rules.links[fates.first + choice].stage
+            for number in range(count):
+                has_passed = pop.rng.uniforms[index + number] >= least
+                fate = pop.fate[first + number]
+                pop.fate[first + number] = destination if has_passed else fate
+        first += count
+
+
+@inlined
+def _set_chances(rules: Rules, pop: Population, fates: Record, stage: int, row: int) -> None:
     """The cumulative chances of an individual's destinations; above the last, it dies."""
-    fates, total, hazard = rules.fates[stage], 0.0, 1.0
+    total, hazard = 0.0, 1.0
     for choice in range(fates.choices):
         total += rate(rules, pop, rules.links[fates.first + choice].formula, row)
-        pop.thresholds[choice] = total
-    sampling.close_thresholds(pop.thresholds, fates.choices)
+        pop.chances[choice] = total
     if total > PROBABILITY:
         fail(pop, BAD_SURVIVAL, stage, total)
     for link in range(fates.first_hazard, fates.end):
@@ -50,4 +71,4 @@ def _set_thresholds(rules: Rules, pop: Population, stage: int, row: int) -> None
     if total > 0 and (total > CERTAIN or hazard != 1):
         survival = 1.0 if total > CERTAIN else total**hazard
         for choice in range(fates.choices):
-            pop.thresholds[choice] = pop.thresholds[choice] / total * survival
+            pop.chances[choice] = pop.chances[choice] / total * survival

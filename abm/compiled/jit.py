@@ -11,21 +11,28 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
+from abm.compiled.linking import as_part
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _INNER = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_INLINED = {**_INNER, "forceinline": True}
+_INLINED = {**_INNER, **as_part("alwaysinline")}
 
 
 def kernel(function: Function) -> Function:
     """A function that other kernels call. Unlike `njit`, this makes no copy for each constant."""
-    return register_jitable(**_INNER)(function)
+    return register_jitable(**_INNER, **as_part("noinline"))(function)
 
 
 def inlined(function: Function) -> Function:
     """The same, for one so short or so busy that a call would cost too much."""
     return register_jitable(**_INLINED)(function)
+
+
+def rare(function: Function) -> Function:
+    """The same, for one that a busy loop seldom calls, and so should not make room for."""
+    return register_jitable(**_INNER, **as_part("noinline", "cold"))(function)
 
 
 def by_class(versions: Mapping[type, Function]) -> Function:

@@ -10,15 +10,16 @@ import math
 
 import numpy as np
 
-from abm.compiled import sampling, sum_tree
-from abm.compiled.jit import inlined, kernel, pick
+from abm.compiled import sum_tree
+from abm.compiled.generator import Generator, scale, take
+from abm.compiled.jit import inlined, pick, rare
 from abm.compiled.structs import Record
 from abm.compiled.tables import NONE, record
 from abm.scenario.checks import FINITE
 
 LOTTERY = record(ceiling="f8", rounds="i8", is_open="i8")
 
-_TRIES = 4  # in a round, which has no branch to guess
+_TRIES = 8  # in a round, which has no branch to guess
 _ROUNDS_FOR_EACH_MEMBER = 2  # between reviews, so that they cost little
 _MOST_TRIES = 24  # on average; beyond this the tree is quicker
 
@@ -35,16 +36,13 @@ def admit(lottery: Record, weight: float) -> None:
 
 
 @inlined
-def draw(
-    rng: sampling.State, lottery: Record, tree: np.ndarray, levels: np.ndarray, size: int
-) -> int:
+def draw(rng: Generator, lottery: Record, tree: np.ndarray, levels: np.ndarray, size: int) -> int:
     """A place, or NONE if the lottery has closed."""
     while lottery.is_open:
-        winner = NONE
-        for _ in range(_TRIES):
-            spot = sampling.uniform(rng) * size  # its fraction is uniform too, whatever the place
-            place = int(spot)
-            winner = pick((spot - place) * lottery.ceiling < tree[place], place, winner)
+        first, winner, unit = take(rng, _TRIES), NONE, lottery.ceiling * 2.0**-53
+        for index in range(_TRIES):
+            place, fraction = scale(rng.words[first + index], size)
+            winner = pick(fraction * unit < tree[place], place, winner)
         lottery.rounds += 1
         if winner != NONE:
             return winner
@@ -53,7 +51,7 @@ def draw(
     return NONE
 
 
-@kernel
+@rare
 def review(lottery: Record, tree: np.ndarray, levels: np.ndarray, size: int) -> None:
     total = largest = 0.0
     for place in range(size):
@@ -64,7 +62,7 @@ def review(lottery: Record, tree: np.ndarray, levels: np.ndarray, size: int) -> 
         close(lottery, tree, levels, size)
 
 
-@kernel
+@rare
 def close(lottery: Record, tree: np.ndarray, levels: np.ndarray, size: int) -> None:
     lottery.is_open = False
     for place in range(size):

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from abm.compiled import sampling, sum_tree
+from abm.compiled import sum_tree
 from abm.compiled.event_tables import Events
-from abm.compiled.jit import inlined, kernel
+from abm.compiled.generator import Generator, scale, take, uniform
+from abm.compiled.jit import inlined, kernel, rare
 from abm.compiled.roster import Roster
 from abm.compiled.status import BAD_SUM, fail, rate, raw_rate
 from abm.compiled.tables import NONE, Rules
@@ -29,7 +30,7 @@ def sum_of(rules: Rules, events: Events, pop: Roster, index: int) -> float:
     return total if 0 <= total <= FINITE else _add_up_slowly(rules, events, pop, index, size)
 
 
-@kernel
+@rare
 def _add_up_slowly(rules: Rules, events: Events, pop: Roster, index: int, size: int) -> float:
     """One by one, into `values`: for a rate that does not split, or to find what is wrong."""
     measure, total = events.measures[index], 0.0
@@ -47,8 +48,8 @@ def _add_up_slowly(rules: Rules, events: Events, pop: Roster, index: int, size: 
 
 
 @kernel
-def draw_index(rng: sampling.State, values: np.ndarray, first: int, end: int, total: float) -> int:
-    target, running, chosen = sampling.uniform(rng) * total, 0.0, first
+def draw_index(rng: Generator, values: np.ndarray, first: int, end: int, total: float) -> int:
+    target, running, chosen = uniform(rng) * total, 0.0, first
     for index in range(first, end - 1):
         running += values[index]
         chosen += target >= running
@@ -61,16 +62,22 @@ def draw_index(rng: sampling.State, values: np.ndarray, first: int, end: int, to
 def draw_member(rules: Rules, events: Events, pop: Roster, index: int) -> int:
     """The row of a member of the measure's stage, whose sum must be above 0."""
     measure = events.measures[index]
-    size = pop.sizes[measure.stage]
     if measure.shared != NONE and measure.tree == NONE:
-        return pop.starts[measure.stage] + int(sampling.uniform(pop.rng) * size)
+        return draw_anyone(pop, measure.stage)
+    size = pop.sizes[measure.stage]
     return pop.starts[measure.stage] + _draw_unevenly(rules, events, pop, index, size)
+
+
+@inlined
+def draw_anyone(pop: Roster, stage: int) -> int:
+    place, _ = scale(pop.rng.words[take(pop.rng, 1)], pop.sizes[stage])
+    return pop.starts[stage] + place
 
 
 @kernel
 def _draw_unevenly(rules: Rules, events: Events, pop: Roster, index: int, size: int) -> int:
     tree = events.measures[index].tree
     if tree != NONE and 0 < sum_tree.total(pop.trees[tree], pop.levels, size) <= FINITE:
-        return sum_tree.draw(pop.trees[tree], pop.levels, size, sampling.uniform(pop.rng))
+        return sum_tree.draw(pop.trees[tree], pop.levels, size, uniform(pop.rng))
     total = _add_up_slowly(rules, events, pop, index, size)
     return draw_index(pop.rng, pop.values, 0, size, total)

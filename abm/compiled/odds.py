@@ -33,24 +33,24 @@ def meet_change(events: Events, pop: Any) -> None:
 
 
 @inlined
-def look_up(rules: Rules, events: Events, pop: Any, slot: int) -> bool:
-    """Bring the slot up to date. Returns False if a rate is wrong."""
+def is_known(pop: Any, slot: int, size: float) -> bool:
     odds = pop.memo.odds[slot]
-    if odds.size == pop.world[TOTAL] and odds.era == pop.status.era:
-        return True
-    return _work_out(rules, events, pop, slot)
+    return odds.size == size and odds.era == pop.status.era
 
 
 @kernel
-def _work_out(rules: Rules, events: Events, pop: Any, slot: int) -> bool:
-    odds, thresholds, total = pop.memo.odds[slot], pop.memo.thresholds[slot], 0.0
-    for channel in range(len(events.channels)):
+def work_out(rules: Rules, events: Events, pop: Any, slot: int) -> None:
+    memo, total, channels = pop.memo, 0.0, len(events.channels)
+    for channel in range(channels):
         total += _sum_of(rules, events, pop, channel)
-        thresholds[channel] = total
+        memo.rates[channel] = total
         if total > FINITE:
             fail(pop, BAD_SUM, events.measures[channel].rate, total)
-    sampling.close_thresholds(thresholds, max(len(events.channels) - 1, 0))
-    is_fine = pop.status.trouble == FINE
-    odds.size = pop.world[TOTAL] if is_fine and events.depends_on_size_alone else math.nan
-    odds.era, odds.total, odds.mean_wait = pop.status.era, total, 1 / total
-    return is_fine
+    odds, thresholds = memo.odds[slot], memo.thresholds[slot]
+    choices = channels - 1 if 0 < total <= FINITE else 0
+    for channel in range(choices):
+        thresholds[channel] = sampling.threshold(memo.rates[channel] / total)
+    sampling.close_thresholds(thresholds, choices)
+    is_kept = events.depends_on_size_alone and pop.status.trouble == FINE
+    odds.size = pop.world[TOTAL] if is_kept else math.nan
+    odds.era, odds.mean_wait = pop.status.era, 1 / total

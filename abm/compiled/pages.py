@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from abm.compiled.formulas import TIME
-from abm.compiled.jit import inlined, kernel
+from abm.compiled.jit import inlined, rare
 from abm.compiled.status import FINE, NOT_WRITTEN, fail
 from abm.compiled.tables import NONE
 from abm.scenario.journal import ENTRY, PAGE_ROWS, Journal
@@ -70,7 +70,7 @@ def follows_events(pop: Any) -> bool:
     return pop.page.state[_EVENTS] != 0
 
 
-@kernel
+@rare
 def note(pop: Any, what: int, row: int, stage: int, time: float) -> None:
     if pop.status.trouble != FINE:
         return
@@ -88,7 +88,7 @@ def note(pop: Any, what: int, row: int, stage: int, time: float) -> None:
         turn_page(pop)
 
 
-@kernel
+@rare
 def turn_page(pop: Any) -> None:
     if pop.page.state[_FILLED] and not _call(pop.page.state[_ADDRESS]):
         pop.status.trouble = FINE  # this matters more than a stop at a limit

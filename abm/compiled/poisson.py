@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled import sampling
-from abm.compiled.jit import inlined, kernel
+from abm.compiled.generator import Generator, uniform
+from abm.compiled.jit import inlined, rare
 
 _PARTS = 8
 _LARGEST = 16  # a larger mean is taken in pieces of this size
@@ -37,7 +37,7 @@ POISSON_TABLE = _tabulate()
 
 
 @inlined
-def poisson(rng: sampling.State, table: PoissonTable, mean: float, room: int) -> int:
+def poisson(rng: Generator, table: PoissonTable, mean: float, room: int) -> int:
     """It gives up once there are more than `room`."""
     count = 0
     while not mean < _LARGEST:
@@ -47,21 +47,21 @@ def poisson(rng: sampling.State, table: PoissonTable, mean: float, room: int) ->
             return count
     eighths = int(mean * _PARTS)
     count += _look_up(rng, table, eighths)
-    remainder, u = mean - eighths / _PARTS, sampling.uniform(rng)
+    remainder, u = mean - eighths / _PARTS, uniform(rng)
     # The chance of none is exp(-remainder), which is at least 1 - remainder.
     return count if u < 1 - remainder else count + _invert(remainder, u)
 
 
 @inlined
-def _look_up(rng: sampling.State, table: PoissonTable, eighths: int) -> int:
-    u = sampling.uniform(rng)
+def _look_up(rng: Generator, table: PoissonTable, eighths: int) -> int:
+    u = uniform(rng)
     count = table.guide[eighths][int(u * _CELLS)]
     while u >= table.cumulative[eighths][count]:
         count += 1
     return count
 
 
-@kernel
+@rare
 def _invert(mean: float, u: float) -> int:
     count, chance = 0, math.exp(-mean)
     while u >= chance > u * 2.0**-53:  # rounding can leave a sliver that no outcome covers

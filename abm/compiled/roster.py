@@ -13,14 +13,15 @@ import numpy as np
 from abm.compiled import lottery, sum_tree
 from abm.compiled.event_tables import Events, Memo, new_memo
 from abm.compiled.formulas import COUNTS, TIME, TOTAL
+from abm.compiled.generator import Generator, new_generator
 from abm.compiled.jit import inlined, kernel
 from abm.compiled.pages import Page, follows_events, new_page, note
-from abm.compiled.people import PERSON, christen, copy_row
+from abm.compiled.people import PERSON, christen
 from abm.compiled.status import AT_LIMIT, OUT_OF_ROOM, fail, new_status, raw_rate
 from abm.compiled.structs import Record
 from abm.compiled.tables import NONE, Rules
 from abm.compiled.traits import Stock, discard_stock, give_trait, new_stock
-from abm.scenario.journal import JOINED, MOVED, SEEN
+from abm.scenario.journal import JOINED, MOVED, NO_PARENT, SEEN
 
 
 class Roster(NamedTuple):
@@ -36,7 +37,7 @@ class Roster(NamedTuple):
     stock: Stock
     memo: Memo
     world: np.ndarray
-    rng: np.ndarray
+    rng: Generator
     status: Record
     page: Page
 
@@ -58,7 +59,7 @@ class Roster(NamedTuple):
             stock=new_stock(len(rules.traits)),
             memo=new_memo(events),
             world=np.zeros(COUNTS + len(blocks) + draws),
-            rng=np.zeros(4, np.uint64),
+            rng=new_generator(),
             status=new_status(limit),
             page=new_page(len(rules.traits)),
         )
@@ -78,7 +79,13 @@ def empty(events: Events, pop: Roster) -> None:
 
 
 def add(
-    rules: Rules, events: Events, pop: Roster, number: float, stage: int, born: float, entered: float
+    rules: Rules,
+    events: Events,
+    pop: Roster,
+    number: float,
+    stage: int,
+    born: float,
+    entered: float,
 ) -> None:
     if has_room(pop, stage, number, number):
         for _ in range(int(number)):
@@ -109,7 +116,12 @@ def join(
 ) -> None:
     """The caller has checked that there is room."""
     row = pop.starts[stage] + pop.sizes[stage]
-    christen(pop, row, parent, stage, born, entered)
+    parent_id = NO_PARENT
+    if parent != NONE:
+        parent_id = pop.people[parent].id
+        pop.people[parent].offspring += 1
+    pop.status.last_id += 1
+    christen(pop.people[row], pop.status.last_id, parent_id, stage, born, entered)
     for column in range(len(rules.traits)):
         give_trait(rules, pop, row, parent, column)
     _enter(rules, events, pop, stage)
@@ -120,7 +132,7 @@ def join(
 def move(rules: Rules, events: Events, pop: Roster, row: int, stage: int, to: int) -> None:
     if has_room(pop, to, 1.0, 0.0):
         new_row = pop.starts[to] + pop.sizes[to]
-        copy_row(pop, row, new_row)
+        _copy_row(pop, row, new_row)
         pop.people[new_row].stage, pop.people[new_row].entered = to, pop.world[TIME]
         _enter(rules, events, pop, to)
         tell(pop, MOVED, new_row)
@@ -140,7 +152,7 @@ def _enter(rules: Rules, events: Events, pop: Roster, stage: int) -> None:
 @inlined
 def leave(events: Events, pop: Roster, row: int, stage: int) -> None:
     size, first = pop.sizes[stage], pop.starts[stage]
-    copy_row(pop, first + size - 1, row)
+    _copy_row(pop, first + size - 1, row)
     for tree in range(len(events.trees)):
         if events.trees[tree].stage == stage:
             _put(pop, tree, size, row - first, pop.trees[tree][size - 1])
@@ -164,6 +176,13 @@ def _put(pop: Roster, tree: int, size: int, place: int, value: float) -> None:
         pop.trees[tree][place] = value
     else:
         sum_tree.put(pop.trees[tree], pop.levels, size, place, value)
+
+
+@inlined
+def _copy_row(pop: Roster, source: int, target: int) -> None:
+    pop.people[target] = pop.people[source]
+    for column in range(len(pop.traits[source])):
+        pop.traits[target][column] = pop.traits[source][column]
 
 
 @inlined

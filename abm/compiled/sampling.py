@@ -1,24 +1,23 @@
 """Random numbers that compile into the loop that uses them; NumPy's cost a call for each draw.
 
-The generator is Doty-Humphrey's SFC64, word for word the same as `numpy.random.SFC64`. Exponential
-and normal numbers come from the ziggurat, and gamma numbers from the squeeze method, both by
-Marsaglia and Tsang (2000). All are exact.
+Exponential and normal numbers come from the ziggurat, and gamma numbers from the squeeze method,
+both by Marsaglia and Tsang (2000). All are exact.
 """
 
 import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy import uint64
 from numpy.typing import NDArray
 
-from abm.compiled.jit import inlined, kernel
+from abm.compiled.generator import Generator, fraction, next_word, take
+from abm.compiled.jit import inlined, kernel, rare
 
-State = NDArray[np.uint64]  # four words
-
-UNROLLED = 3  # thresholds that `rank` passes without a branch
+END_MARKS = 4  # after the last of a list of thresholds, for `rank`
+_NEVER = 1 << 62
 
 _LAYERS = 1024
+_ONE = np.uint64(1)
 # Where the tails must begin for the top layer to have the same area as the rest.
 _EXPONENTIAL_TAIL = 9.256164544265545
 _NORMAL_TAIL = 4.038849846109505
@@ -48,129 +47,153 @@ _NORMAL_WIDTH, _NORMAL_HEIGHT = _ziggurat(
 
 
 @inlined
-def next_word(rng: State) -> np.uint64:
-    a, b, c, counter = rng[0], rng[1], rng[2], rng[3]
-    word = a + b + counter
-    rng[0] = b ^ (b >> uint64(11))
-    rng[1] = c + (c << uint64(3))
-    rng[2] = ((c << uint64(24)) | (c >> uint64(40))) + word
-    rng[3] = counter + uint64(1)
-    return word
+def _layer(word: np.uint64) -> np.uint64:
+    """From the low bits of a word, which its fraction leaves out."""
+    return word & np.uint64(_LAYERS - 1)
 
 
 @kernel
-def seed(rng: State, words: NDArray[np.uint64]) -> None:
-    rng[0], rng[1], rng[2], rng[3] = words[0], words[1], words[2], uint64(1)
-    for _ in range(12):
-        next_word(rng)
+def _one_uniform(rng: Generator) -> float:
+    return fraction(next_word(rng))
 
 
 @inlined
-def _fraction(word: np.uint64) -> float:
-    return float(np.int64(word >> uint64(11))) * 2.0**-53
+def exponential(rng: Generator) -> float:
+    return exponential_from(rng, take(rng, 1))
 
 
 @inlined
-def uniform(rng: State) -> float:
-    """From 0 up to, but never, 1."""
-    return _fraction(next_word(rng))
+def exponential_from(rng: Generator, index: int) -> float:
+    layer = _layer(rng.words[index])
+    x = rng.uniforms[index] * _EXPONENTIAL_WIDTH[layer]
+    return x if x < _EXPONENTIAL_WIDTH[layer + _ONE] else _exponential_at_edge(rng, layer, x)
+
+
+@rare
+def _exponential_at_edge(rng: Generator, layer: np.uint64, x: float) -> float:
+    if layer == 0:
+        return _EXPONENTIAL_TAIL - math.log1p(-_one_uniform(rng))
+    low, high = _EXPONENTIAL_HEIGHT[layer], _EXPONENTIAL_HEIGHT[layer + _ONE]
+    if low + _one_uniform(rng) * (high - low) < math.exp(-x):
+        return x
+    return -math.log1p(-_one_uniform(rng))  # after a miss, any exact sampler can start afresh
 
 
 @inlined
-def exponential(rng: State) -> float:
+def _try_normal(word: np.uint64, u: float) -> tuple[float, bool]:
+    """A point of the ziggurat, and whether it is surely under the curve."""
+    x = (2 * u - 1) * _NORMAL_WIDTH[_layer(word)]
+    return x, abs(x) < _NORMAL_WIDTH[_layer(word) + _ONE]
+
+
+@inlined
+def normal(rng: Generator) -> float:
+    return _normal_from(rng, next_word(rng))
+
+
+@kernel
+def _normal_from(rng: Generator, word: np.uint64) -> float:
     while True:
+        x, is_sure = _try_normal(word, fraction(word))
+        if is_sure:
+            return x
+        layer = _layer(word)
+        while layer == 0:
+            excess = -math.log1p(-_one_uniform(rng)) / _NORMAL_TAIL
+            if excess * excess < -2 * math.log1p(-_one_uniform(rng)):
+                return math.copysign(_NORMAL_TAIL + excess, x)
+        low, high = _NORMAL_HEIGHT[layer], _NORMAL_HEIGHT[layer + _ONE]
+        if low + _one_uniform(rng) * (high - low) < math.exp(-x * x / 2):
+            return x
         word = next_word(rng)
-        layer = word & uint64(_LAYERS - 1)
-        x = _fraction(word) * _EXPONENTIAL_WIDTH[layer]
-        if x < _EXPONENTIAL_WIDTH[layer + uint64(1)]:
-            return x
-        if layer == 0:
-            return _EXPONENTIAL_TAIL - math.log1p(-uniform(rng))
-        if _height_in(rng, _EXPONENTIAL_HEIGHT, layer) < math.exp(-x):
-            return x
 
 
-@inlined
-def normal(rng: State) -> float:
+@kernel
+def fill_gamma(
+    rng: Generator, shape: float, scale: float, values: np.ndarray, first: int, end: int
+) -> None:
+    """At most SUPPLY / 2 of them."""
+    d, count = shape - 1 / 3 if shape >= 1 else shape + 2 / 3, end - first
+    c, words = 1 / math.sqrt(9 * d), take(rng, 2 * count)
+    # Nearly every first try succeeds at once. Two loops without branches make those, and leave NaN
+    # for the rest, which a third then finishes.
+    for index in range(count):
+        x, is_sure = _try_normal(rng.words[words + index], rng.uniforms[words + index])
+        values[first + index] = x if is_sure else math.nan
+    for index in range(count):
+        t, u = c * values[first + index], rng.uniforms[words + count + index]
+        value = d * (1 + t) * (1 + t) * (1 + t) * scale
+        values[first + index] = value if _is_squeezed(d, t, u) else math.nan
+    for index in range(count):
+        if math.isnan(values[first + index]):
+            word, u = rng.words[words + index], rng.uniforms[words + count + index]
+            values[first + index] = _gamma_from(rng, d, word, u) * scale
+    for index in range(first, end if shape < 1 else first):
+        values[index] *= math.exp(math.log1p(-_one_uniform(rng)) / shape)
+
+
+@kernel
+def log_gamma(rng: Generator, shape: float) -> float:
+    """The log of a gamma number of scale 1, which with a small shape could itself round to 0."""
+    larger = _gamma_from(rng, shape + 2 / 3, next_word(rng), _one_uniform(rng))
+    return math.log(larger) + math.log1p(-_one_uniform(rng)) / shape
+
+
+@kernel
+def _gamma_from(rng: Generator, d: float, word: np.uint64, u: float) -> float:
+    """Of shape d + 1/3, which is at least 1. The first try is made with `word` and `u`."""
     while True:
-        word = next_word(rng)
-        layer = word & uint64(_LAYERS - 1)
-        x = (2 * _fraction(word) - 1) * _NORMAL_WIDTH[layer]
-        if abs(x) < _NORMAL_WIDTH[layer + uint64(1)]:
-            return x
-        if layer == 0:
-            return math.copysign(_normal_tail(rng), x)
-        if _height_in(rng, _NORMAL_HEIGHT, layer) < math.exp(-x * x / 2):
-            return x
-
-
-@kernel
-def _height_in(rng: State, heights: NDArray[np.float64], layer: np.uint64) -> float:
-    return heights[layer] + uniform(rng) * (heights[layer + uint64(1)] - heights[layer])
-
-
-@kernel
-def _normal_tail(rng: State) -> float:
-    while True:
-        excess = -math.log1p(-uniform(rng)) / _NORMAL_TAIL
-        if excess * excess < -2 * math.log1p(-uniform(rng)):
-            return _NORMAL_TAIL + excess
+        t = _normal_from(rng, word) / math.sqrt(9 * d)
+        if _is_squeezed(d, t, u) or _is_under_gamma(d, t, u):
+            return d * (1 + t) * (1 + t) * (1 + t)
+        word, u = next_word(rng), _one_uniform(rng)
 
 
 @inlined
-def _gamma_from_one(rng: State, shape: float) -> float:
-    d = shape - 1 / 3
-    c, slack = 1 / math.sqrt(9 * d), 1 / (108 * d)
-    while True:
-        x = normal(rng)
-        root = 1 + c * x
-        if root > 0:
-            v, u = root * root * root, uniform(rng)
-            # The log of the chance of acceptance is -3 d times the integral of s³ / (1 + s) from 0
-            # to c x. Bounding 1 + s gives a squeeze that is tighter than the paper's.
-            if (1 - u) * min(root, 1.0) > slack * (x * x) * (x * x):
-                return d * v
-            if math.log(u) < x * x / 2 + d * (1 - v + math.log(v)):
-                return d * v
+def _is_under_gamma(d: float, t: float, u: float) -> bool:
+    """Whether d (1 + t)³ is accepted as of shape d + 1/3, where t is normal with variance 1 / 9d."""
+    return t > -1 and math.log(u) < 3 * d * (math.log1p(t) - t + t * t / 2 - t * t * t / 3)
 
 
 @inlined
-def gamma(rng: State, shape: float) -> float:
-    """With scale 1."""
-    x = _gamma_from_one(rng, shape if shape >= 1 else shape + 1)
-    return x if shape >= 1 else x * math.exp(math.log1p(-uniform(rng)) / shape)
+def _is_squeezed(d: float, t: float, u: float) -> bool:
+    """A quick proof of that, which fails less often than the paper's.
+
+    The log of the chance of acceptance is -3d times the integral of s³ / (1 + s) from 0 to t, and
+    1 + s is at least 1 - |t|.
+    """
+    return (1 - u) * (1 - abs(t)) > 0.75 * d * (t * t) * (t * t)
 
 
 @kernel
-def _log_gamma_draw(rng: State, shape: float) -> float:
-    return math.log(_gamma_from_one(rng, shape + 1)) + math.log1p(-uniform(rng)) / shape
-
-
-@kernel
-def beta(rng: State, a: float, b: float) -> float:
-    # In logs, since with small shapes both gamma draws can round to 0.
-    return 1 / (1 + math.exp(_log_gamma_draw(rng, b) - _log_gamma_draw(rng, a)))
+def beta(rng: Generator, a: float, b: float) -> float:
+    return 1 / (1 + math.exp(log_gamma(rng, b) - log_gamma(rng, a)))
 
 
 @inlined
-def rank(thresholds: NDArray[np.float64], u: float) -> int:
-    """How many of some rising, closed thresholds are at or below `u`."""
-    passed = 0
-    for index in range(UNROLLED):
-        passed += u >= thresholds[index]
-    while u >= thresholds[passed]:
-        passed += 1
+def threshold(chance: float) -> int:
+    """The generator's `bits` are below this when its uniform number is below `chance`."""
+    return int(np.ceil(chance * 2.0**53))
+
+
+@inlined
+def rank(thresholds: NDArray[np.int64], bits: int) -> int:
+    """How many of some rising, closed thresholds are at or below `bits`."""
+    passed = (bits >= thresholds[0]) + (bits >= thresholds[1]) + (bits >= thresholds[2])
+    if bits >= thresholds[3]:  # up to here, there is no branch to guess
+        while bits >= thresholds[passed]:
+            passed += 1
     return passed
 
 
 @inlined
-def close_thresholds(thresholds: NDArray[np.float64], count: int) -> None:
-    for index in range(UNROLLED):
-        thresholds[count + index] = math.inf
+def close_thresholds(thresholds: NDArray[np.int64], count: int) -> None:
+    thresholds[count] = thresholds[count + 1] = _NEVER
+    thresholds[count + 2] = thresholds[count + 3] = _NEVER
 
 
 @kernel
-def binomial(rng: State, trials: float, chance: float) -> float:
+def binomial(rng: Generator, trials: float, chance: float) -> float:
     """In O(log trials): the middle one of many uniforms is a beta draw, and settles half."""
     successes = 0.0
     while trials > 0 and 0 < chance < 1:

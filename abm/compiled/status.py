@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from abm.compiled import sampling
 from abm.compiled.formulas import TIME, TOTAL, call_rate
-from abm.compiled.jit import inlined, kernel
+from abm.compiled.generator import uniform
+from abm.compiled.jit import inlined, kernel, rare
 from abm.compiled.structs import Record
 from abm.compiled.tables import Rules, record
 from abm.scenario.checks import BOUND_TOLERANCE
 
 STATUS = record(
-    size="i8",  # rows in use
-    joining="i8",  # rows written after `size`, in a discrete step
+    size="i8",  # in discrete time, as are the next four
+    joining="i8",
+    free_shelf="i8",
+    shelves_used="i8",
     dying="i8",
     last_id="i8",
     census="i8",  # the next one, in continuous time
@@ -39,7 +41,7 @@ def new_status(limit: int) -> np.ndarray:
     return status
 
 
-@kernel
+@rare
 def fail(pop: Any, trouble: int, culprit: int, value: float) -> None:
     """Note the first trouble. The step or event goes on harmlessly, and the replicate then ends."""
     status = pop.status
@@ -59,7 +61,7 @@ def raw_rate(rules: Rules, pop: Any, formula: int, row: int) -> float:
     return _call_formula(rules, pop, entry, row)
 
 
-@kernel
+@inlined
 def _call_formula(rules: Rules, pop: Any, entry: Record, row: int) -> float:
     person, time = pop.people[row], pop.world[TIME]
     return call_rate(
@@ -91,4 +93,4 @@ def is_accepted(pop: Any, event: int, value: float, bound: float) -> bool:
     if value > bound * BOUND_TOLERANCE:
         fail(pop, BAD_BOUND, event, value)
         pop.status.bound = bound
-    return sampling.uniform(pop.rng) * bound < value
+    return uniform(pop.rng) * bound < value

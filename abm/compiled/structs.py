@@ -52,14 +52,17 @@ def _words_of(value: Any) -> list[int]:
 
 
 class Struct(types.Type):
-    """The Numba type of a packed named tuple. `fields` gives each one's type and first word."""
+    """The Numba type of a packed named tuple. `fields` gives each one's type and first word.
 
-    def __init__(self, table: Any) -> None:
+    Numba knows it by its name, so tables of one class must hold the same types.
+    """
+
+    def __init__(self, table: Any, name: str = "") -> None:
         self.kind, self.fields, word = type(table), {}, 0
-        for name, value in table._asdict().items():
-            self.fields[name] = _type_of(value), word
+        for field, value in table._asdict().items():
+            self.fields[field] = _type_of(value), word
             word += len(_words_of(value))
-        super().__init__(self.kind.__name__)
+        super().__init__(name or self.kind.__name__)
 
 
 class _Span(types.Type):
@@ -106,7 +109,9 @@ class _AddressModel(models.PrimitiveModel):
 @register_model(_Span)
 class _SpanModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Span) -> None:
-        super().__init__(manager, kind, ir.LiteralStructType([_ADDRESS, *[_WORD] * kind.dimensions]))
+        super().__init__(
+            manager, kind, ir.LiteralStructType([_ADDRESS, *[_WORD] * kind.dimensions])
+        )
 
 
 # Reading and writing memory

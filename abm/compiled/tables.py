@@ -23,8 +23,17 @@ def record(**fields: str) -> np.dtype:
 
 # A rule's stages, each with its formula, are the rows `first` to `end` of the table of links.
 LINK = record(stage="i4", formula="i4")
-# The link after the last of a stage's `choices` leads to DEAD.
-FATES = record(first="i4", choices="i4", first_hazard="i4", end="i4", is_personal="i1")
+# The link after the last of a stage's `choices` leads to DEAD. Its exits are the same destinations,
+# each only once.
+FATES = record(
+    first="i4",
+    choices="i4",
+    first_hazard="i4",
+    end="i4",
+    first_exit="i4",
+    end_exit="i4",
+    is_personal="i1",
+)
 BIRTH = record(
     first="i4",
     end="i4",
@@ -70,7 +79,8 @@ def tabulate(scenario: Scenario, formulas: Formulas) -> Rules:
         first, _ = link(each.destinations, each.probabilities, PROBABILITY)
         links.append((DEAD, NONE))
         hazards = link([each.stage] * len(each.hazards), each.hazards, HAZARD)
-        fates.append((first, len(each.destinations), *hazards, each.is_personal))
+        exits = _append(links, [(index[to], NONE) for to in dict.fromkeys(each.destinations)])
+        fates.append((first, len(each.destinations), *hazards, *exits, each.is_personal))
     births = [
         (
             *link(birth.sources, birth.means, FINITE),

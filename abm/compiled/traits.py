@@ -1,6 +1,6 @@
 """A newcomer's traits: its parent's, or fresh ones.
 
-Fresh values are drawn in advance, a few dozen at a time, since a sampler is quickest in a loop of
+Fresh values are drawn in advance, a few hundred at a time, since a sampler is quickest in a loop of
 its own. They are independent of all else, so the time at which they are drawn changes nothing.
 """
 
@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.compiled import sampling, tables
-from abm.compiled.jit import inlined, kernel, pick
+from abm.compiled.generator import SUPPLY, Generator, take_up_to, uniform
+from abm.compiled.jit import inlined, kernel, pick, rare
 from abm.compiled.tables import NONE, Rules
 
-_BATCH = 128
+_BATCH = SUPPLY // 2
 
 
 class Stock(NamedTuple):
@@ -34,33 +35,60 @@ def discard_stock(stock: Stock) -> None:
 
 @inlined
 def give_trait(rules: Rules, pop: Any, row: int, parent: int, column: int) -> None:
-    stock, inherit = pop.stock, rules.traits[column].inherit
-    if stock.left[column] == 0:
-        _restock(rules, pop.rng, stock, column)
-    left = stock.left[column]
-    value, is_copied = stock.values[column][left - 1], False
-    if inherit > 0 and parent != NONE:
-        is_copied = sampling.uniform(pop.rng) < inherit
-        value = pick(is_copied, pop.traits[parent][column], value)
-    pop.traits[row][column] = value
-    stock.left[column] = left - 1 + is_copied
+    if pop.stock.left[column] == 0:
+        _restock(rules, pop.rng, pop.stock, column)
+    is_copied, left = False, pop.stock.left[column]
+    if parent == NONE:
+        parent = row
+    else:
+        is_copied = uniform(pop.rng) < rules.traits[column].inherit
+    pop.stock.left[column] = _give(pop, row, parent, column, is_copied, left)
 
 
 @kernel
-def _restock(rules: Rules, rng: sampling.State, stock: Stock, column: int) -> None:
-    trait, values = rules.traits[column], stock.values[column]
+def give_traits(rules: Rules, pop: Any, first: int, count: int, brood: int, column: int) -> None:
+    """The same for many rows. Their parents are in `pop.parents` from `brood` on, or it is NONE."""
+    inherit, done = 0.0 if brood == NONE else rules.traits[column].inherit, 0
+    while done < count:
+        taken = min(count - done, _BATCH)
+        if pop.stock.left[column] < taken:
+            _restock(rules, pop.rng, pop.stock, column)
+        left = pop.stock.left[column]
+        if inherit == 0:
+            for number in range(done, done + taken):
+                left = _give(pop, first + number, 0, column, False, left)
+        else:
+            index, taken = take_up_to(pop.rng, taken)
+            for number in range(done, done + taken):
+                is_copied = pop.rng.uniforms[index + number - done] < inherit
+                parent = pop.parents[brood + number]
+                left = _give(pop, first + number, parent, column, is_copied, left)
+        pop.stock.left[column] = left
+        done += taken
+
+
+@inlined
+def _give(pop: Any, row: int, parent: int, column: int, is_copied: bool, left: int) -> int:
+    """Returns how much of the stock is then left. There is no branch to guess."""
+    fresh, inherited = pop.stock.values[column][left - 1], pop.traits[parent][column]
+    pop.traits[row][column] = pick(is_copied, inherited, fresh)
+    return left - 1 + is_copied
+
+
+@rare
+def _restock(rules: Rules, rng: Generator, stock: Stock, column: int) -> None:
+    trait, values, left = rules.traits[column], stock.values[column], stock.left[column]
     stock.left[column] = _BATCH
     if trait.family == tables.GAMMA:
-        for index in range(_BATCH):
-            values[index] = sampling.gamma(rng, trait.a) * trait.b
+        sampling.fill_gamma(rng, trait.a, trait.b, values, left, _BATCH)
         return
-    for index in range(_BATCH):
+    for index in range(left, _BATCH):
         if trait.family == tables.UNIFORM:
-            value = trait.a + (trait.b - trait.a) * sampling.uniform(rng)
+            value = trait.a + (trait.b - trait.a) * uniform(rng)
         elif trait.family == tables.BETA:
             value = sampling.beta(rng, trait.a, trait.b)
         elif trait.family == tables.CATEGORICAL:
-            u, category = sampling.uniform(rng), trait.first
+            u, category = uniform(rng), trait.first
             for passed in range(trait.first, trait.end - 1):
                 category += u >= rules.categories[passed].threshold
             value = rules.categories[category].value

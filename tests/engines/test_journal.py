@@ -15,7 +15,8 @@ both_times = pytest.mark.parametrize("name", ["earthworm", "earthworm-continuous
 
 
 def worms(name):
-    return abm.load(name).set({"actions": ACTIONS, "run.until": 3, "run.every": 1})
+    hasty = {"incubation": 1} if "continuous" in name else {}  # so that some are sure to hatch
+    return abm.load(name).set({"actions": ACTIONS, "run.until": 3, "run.every": 1, **hasty})
 
 
 def told(scenario, engine, replicates, agent=None, **wanted):

@@ -5,6 +5,7 @@ import pandas as pd
 
 import abm
 from abm.compiled.engine import CompiledEngine
+from abm.compiled.tables import NONE
 
 
 def survivors(scenario, engine, until, replicates=1):
@@ -32,13 +33,21 @@ def _from_mesa(scenario, replicate):
     )
 
 
+def _living_rows(population, scenario):
+    for stage in range(len(scenario.stages)):
+        if scenario.is_continuous:
+            yield from population.starts[stage] + np.arange(population.sizes[stage])
+            continue
+        shelf = population.stages["shelf"][stage]
+        while shelf != NONE:
+            first, end, shelf = population.shelves[shelf]
+            yield from range(first, end)
+
+
 def _from_compiled(runner, replicate):
     runner.run(range(replicate, replicate + 1))
     scenario, population = runner.scenario, runner.population
-    rows = np.arange(population.status["size"])
-    if scenario.is_continuous:
-        blocks = zip(population.starts, population.sizes, strict=False)
-        rows = np.concatenate([first + np.arange(size) for first, size in blocks])
+    rows = np.array(list(_living_rows(population, scenario)), int)
     people, until = population.people[rows], scenario.settings.until
     return pd.DataFrame(
         {
