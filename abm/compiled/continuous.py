@@ -13,7 +13,7 @@ from abm.compiled.event_tables import Events
 from abm.compiled.formulas import TIME, TOTAL
 from abm.compiled.generator import bits, take
 from abm.compiled.jit import by_class, kernel, rare
-from abm.compiled.odds import is_known, meet_change, slot_for, work_out
+from abm.compiled.odds import choose_channel, is_known, meet_change, slot_for
 from abm.compiled.roster import Roster
 from abm.compiled.status import FINE, OUT_OF_EVENTS, fail
 from abm.compiled.tables import NONE, Rules
@@ -65,13 +65,19 @@ def _run_events(
     status, time, size = pop.status, pop.world[TIME], pop.world[TOTAL]
     pause = min(batch.census_times[status.census], end)
     slot = slot_for(pop.memo, int(size % 2.0**32))
+    luck, guess = bits(pop.rng, take(pop.rng, 1)), NONE
     while status.trouble == FINE and not batch.cancelled[0]:
-        if not is_known(pop, slot, size):
-            work_out(rules, table, pop, slot)
+        channel = guess
+        if channel == NONE or not is_known(pop, slot, size):
+            channel = choose_channel(rules, table, pop, slot, luck)
             if status.trouble != FINE:
                 return
         index = take(pop.rng, 2)
-        channel = sampling.rank(pop.memo.thresholds[slot], bits(pop.rng, index))
+        # The next channel is found ahead of time, as if this event will go as they usually do.
+        # The processor cannot foresee it, and so learns the sooner that it has guessed wrong.
+        luck, usual_growth = bits(pop.rng, index), table.channels[channel].growth
+        next_slot = slot_for(pop.memo, slot + usual_growth)
+        guess = sampling.rank(pop.memo.thresholds[next_slot], luck)
         time += sampling.exponential_from(pop.rng, index + 1) * pop.memo.odds[slot].mean_wait
         if not time < pause:
             # An event after `end` is dropped: the wait has no memory, and is drawn anew from there.
@@ -85,7 +91,9 @@ def _run_events(
             fail(pop, OUT_OF_EVENTS, NONE, 0.0)
             return
         growth = _fire(rules, table, pop, channel)
-        slot, size = slot_for(pop.memo, slot + growth), size + growth
+        if growth != usual_growth:
+            next_slot, guess = slot_for(pop.memo, slot + growth), NONE
+        slot, size = next_slot, size + growth
         pop.world[TOTAL] = size
         if size < status.lowest:
             note_size(pop, batch, replicate)

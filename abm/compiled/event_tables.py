@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.compiled.formulas import Formulas
-from abm.compiled.sampling import END_MARKS
+from abm.compiled.sampling import END_MARKS, NEVER
 from abm.compiled.tables import NONE, record
 from abm.scenario.checks import FINITE
 from abm.scenario.expressions import kinds_read
@@ -74,7 +74,7 @@ def new_memo(events: Events) -> Memo:
     odds["size"] = math.nan
     return Memo(
         odds,
-        np.empty((slots, len(events.channels) + END_MARKS), np.int64),
+        np.full((slots, len(events.channels) + END_MARKS), NEVER),
         np.zeros(len(events.channels)),
     )
 

@@ -4,7 +4,7 @@ from abm.compiled import lottery
 from abm.compiled.event_tables import ARRIVAL, DEATH, PLAIN_BIRTH, PLAIN_DEATH, TRANSITION, Events
 from abm.compiled.formulas import TIME
 from abm.compiled.generator import uniform
-from abm.compiled.jit import inlined, kernel
+from abm.compiled.jit import inlined, rare
 from abm.compiled.measures import draw_anyone, draw_index, draw_member, sum_of
 from abm.compiled.roster import Roster, has_room, join, leave, move, reread, tell
 from abm.compiled.status import is_accepted, rate, raw_rate
@@ -27,7 +27,7 @@ def fire(rules: Rules, events: Events, pop: Roster, index: int) -> int:
     return _fire_any(rules, events, pop, index)
 
 
-@kernel
+@rare
 def _fire_any(rules: Rules, events: Events, pop: Roster, index: int) -> int:
     channel, row = events.channels[index], NONE
     # A weighted birth comes at the unweighted rate; the weights then decide whose it is.
@@ -66,7 +66,7 @@ def _give_birth(rules: Rules, events: Events, pop: Roster, channel: Record, pare
     return 1
 
 
-@kernel
+@rare
 def _passes_thinning(
     rules: Rules, events: Events, pop: Roster, channel: Record, measure: int, row: int
 ) -> bool:
@@ -95,7 +95,7 @@ def _draw_parent(rules: Rules, events: Events, pop: Roster, channel: Record) -> 
     return _draw_parent_by_sums(rules, events, pop, channel)
 
 
-@kernel
+@rare
 def _draw_parent_by_sums(rules: Rules, events: Events, pop: Roster, channel: Record) -> int:
     first = channel.claims
     for tries in range(_TRIES + 1):
@@ -115,7 +115,7 @@ def _draw_parent_by_sums(rules: Rules, events: Events, pop: Roster, channel: Rec
     return NONE
 
 
-@kernel
+@rare
 def _reread_parent(rules: Rules, events: Events, pop: Roster, row: int) -> None:
     stage = pop.people[row].stage
     for tree in range(len(events.trees)):

@@ -12,7 +12,7 @@ from abm.compiled import counts, measures, sampling
 from abm.compiled.counts import Counts
 from abm.compiled.event_tables import Events, Memo
 from abm.compiled.formulas import TOTAL
-from abm.compiled.jit import by_class, inlined, kernel
+from abm.compiled.jit import by_class, inlined, rare
 from abm.compiled.roster import Roster
 from abm.compiled.status import BAD_SUM, FINE, fail
 from abm.compiled.tables import Rules
@@ -38,8 +38,16 @@ def is_known(pop: Any, slot: int, size: float) -> bool:
     return odds.size == size and odds.era == pop.status.era
 
 
-@kernel
-def work_out(rules: Rules, events: Events, pop: Any, slot: int) -> None:
+@rare
+def choose_channel(rules: Rules, events: Events, pop: Any, slot: int, luck: int) -> int:
+    """Bring the slot up to date, and find the channel on which these random bits fall."""
+    if not is_known(pop, slot, pop.world[TOTAL]):
+        _work_out(rules, events, pop, slot)
+    return sampling.rank(pop.memo.thresholds[slot], luck)
+
+
+@inlined
+def _work_out(rules: Rules, events: Events, pop: Any, slot: int) -> None:
     memo, total, channels = pop.memo, 0.0, len(events.channels)
     for channel in range(channels):
         total += _sum_of(rules, events, pop, channel)

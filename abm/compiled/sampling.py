@@ -14,7 +14,7 @@ from abm.compiled.generator import Generator, fraction, next_word, take
 from abm.compiled.jit import inlined, kernel, rare
 
 END_MARKS = 4  # after the last of a list of thresholds, for `rank`
-_NEVER = 1 << 62
+NEVER = 1 << 62
 
 _LAYERS = 1024
 _ONE = np.uint64(1)
@@ -188,8 +188,8 @@ def rank(thresholds: NDArray[np.int64], bits: int) -> int:
 
 @inlined
 def close_thresholds(thresholds: NDArray[np.int64], count: int) -> None:
-    thresholds[count] = thresholds[count + 1] = _NEVER
-    thresholds[count + 2] = thresholds[count + 3] = _NEVER
+    thresholds[count] = thresholds[count + 1] = NEVER
+    thresholds[count + 2] = thresholds[count + 3] = NEVER
 
 
 @kernel

@@ -7,7 +7,7 @@ each level starts in the flat array; only as many are used as `size` leaves need
 
 import numpy as np
 
-from abm.compiled.jit import inlined, kernel
+from abm.compiled.jit import inlined, kernel, rare
 
 _BITS = 3
 _FAN = 1 << _BITS  # one cache line
@@ -34,7 +34,7 @@ def total(tree: np.ndarray, levels: np.ndarray, size: int) -> float:
     return tree[levels[_height(size)]]
 
 
-@kernel
+@rare
 def put(tree: np.ndarray, levels: np.ndarray, size: int, leaf: int, value: float) -> None:
     tree[leaf] = value
     for level in range(_height(size)):
