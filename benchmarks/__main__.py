@@ -1,7 +1,10 @@
-"""`make bench`: each benchmark in a process of its own."""
+"""`make bench`: the tables of docs/performance.md, each measured in a process of its own."""
 
 import subprocess
 import sys
 
-for name in ("earthworm", "events", "memory"):
+from benchmarks.timing import machine
+
+print(machine(), flush=True)
+for name in ("contests", "scale", "memory", "waiting"):
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

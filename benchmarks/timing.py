@@ -1,10 +1,10 @@
-"""How contestants are timed: interleaved, on one core, as the median of several rounds."""
+"""How contestants are timed: interleaved, as the median of several rounds."""
 
 import gc
 import platform
 import statistics
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from abm.experiments.record import package_versions
@@ -12,10 +12,12 @@ from abm.experiments.record import package_versions
 ROUNDS = 5
 
 
-def speeds(contestants: Mapping[str, Callable[[int], float]]) -> dict[str, float]:
+def speeds(
+    contestants: Mapping[str, Callable[[int], float]], rounds: int = ROUNDS
+) -> dict[str, float]:
     """Work a second. Each contestant takes a seed, and returns the amount of work that it did."""
     found: dict[str, list[float]] = {name: [] for name in contestants}
-    for seed in range(ROUNDS + 1):
+    for seed in range(rounds + 1):
         for name, contestant in contestants.items():
             gc.collect()
             start = time.perf_counter()
@@ -23,6 +25,13 @@ def speeds(contestants: Mapping[str, Callable[[int], float]]) -> dict[str, float
             found[name].append(work / (time.perf_counter() - start))
     # The first round pays for imports and for loading compiled code.
     return {name: statistics.median(each[1:]) for name, each in found.items()}
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """As Markdown, a row at a time."""
+    print("\n| " + " | ".join(headings) + " |\n|" + "---|" * len(headings))
+    for row in rows:
+        print("| " + " | ".join(row) + " |", flush=True)
 
 
 def machine() -> str:

@@ -1,0 +1,134 @@
+"""Each engine beside the best that we could write without it.
+
+python -m benchmarks.contests
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import abm
+from benchmarks import jobs, numpy_bears, numpy_worms, plain_mesa, rebop_islands
+from benchmarks.timing import print_table, speeds
+
+Row = tuple[str, str, str, str, str, str]
+STEPS = 4  # in which the worms before a step grow fourfold, to about the size in a row's name
+QUICK_ROUNDS = 11  # for contests whose rounds are short
+
+
+def _row(work: str, rival: str, unit: str, ours: float, theirs: float, target: str) -> Row:
+    ratio = f"{ours / theirs:.{0 if ours > 30 * theirs else 2}f}×"
+    return work, f"{_rounded(ours)} {unit}", rival, _rounded(theirs), ratio, target
+
+
+def _rounded(number: float) -> str:
+    return f"{number / 1e6:.1f} million" if number >= 1e6 else f"{float(f'{number:.3g}'):,.0f}"
+
+
+def _steps_of(censuses: list[list[int]]) -> float:
+    return sum(map(sum, censuses[:-1]))
+
+
+def earthworms() -> Iterator[Row]:
+    many, few = (jobs.start_of(size, jobs.STABLE_WORMS) for size in (40_000, 4_000))
+    # Once it has freed a large block, glibc keeps memory that it would have asked for each time.
+    # NumPy's temporary arrays are then much cheaper.
+    np.empty(30 << 20, np.uint8)
+
+    def in_numpy(seed: int) -> float:
+        return sum(_steps_of(numpy_worms.run(many, STEPS, 50 * seed + i)) for i in range(50))
+
+    found = speeds(
+        {
+            "NumPy": in_numpy,
+            "ours": lambda seed: jobs.worms(many, STEPS, replicates=100, seed=seed),
+            "Mesa": lambda seed: _steps_of(plain_mesa.run(many, STEPS, seed)),
+        }
+    )
+    work, unit = "earthworms, about 1e5, on `compiled`", "individual-steps"
+    yield _row(work, "NumPy", unit, found["ours"], found["NumPy"], "2.5×")
+    yield _row("the same", "plain Mesa", unit, found["ours"], found["Mesa"], "300×")
+    found = speeds(
+        {
+            "ours": lambda seed: jobs.worms(few, STEPS, engine="mesa", replicates=1, seed=seed),
+            "Mesa": lambda seed: _steps_of(plain_mesa.run(few, STEPS, seed)),
+        },
+        QUICK_ROUNDS,
+    )
+    work = "earthworms, about 1e4, on `mesa`"
+    yield _row(work, "plain Mesa", unit, found["ours"], found["Mesa"], "0.8×")
+
+
+def polar_bears() -> Iterator[Row]:
+    def ours(seed: int) -> float:
+        return len(abm.run("polar-bear", replicates=1_000, seed=seed, workers=1).counts) / 51
+
+    def in_numpy(seed: int) -> float:
+        return len([numpy_bears.run(50, 1_000 * seed + i) for i in range(1_000)])
+
+    found = speeds({"ours": ours, "NumPy": in_numpy})
+    work = "polar bears, 1,000 for 50 years"
+    yield _row(work, "NumPy", "replicates", found["ours"], found["NumPy"], "5×")
+
+
+def events() -> Iterator[Row]:
+    capacity, until = 1_000, 10_000
+
+    def in_rebop(seed: int) -> float:
+        system = rebop_islands.haegeman_loreau(**jobs.CROWDED, capacity=capacity)
+        rebop_islands.path(system, {"n": capacity}, until, 1, seed)
+        return jobs.expected_events(capacity, until)
+
+    ours = partial(jobs.crowded_island, capacity, until)
+    contestants = {
+        "Haegeman and Loreau, K = 1,000, on `counts`": (partial(ours, "counts", {}), "2×"),
+        "the same on `compiled`": (partial(ours, "compiled", {}), ""),
+        "the same with weighted individuals": (partial(ours, "compiled", jobs.WEIGHTED), "1×"),
+    }
+    found = speeds(
+        {"rebop": in_rebop} | {work: job for work, (job, _) in contestants.items()}, QUICK_ROUNDS
+    )
+    for work, (_, target) in contestants.items():
+        yield _row(work, "rebop", "events", found[work], found["rebop"], target)
+
+
+def island_study() -> Iterator[Row]:
+    runs = len(jobs.CAPACITIES) * jobs.ISLANDS
+
+    def in_rebop(seed: int) -> float:
+        for k in jobs.CAPACITIES:
+            system = rebop_islands.alonso_mckane(**jobs.ISLAND, capacity=k)
+            for i in range(jobs.ISLANDS):
+                own_seed = (seed * 1_000 + k) * jobs.ISLANDS + i
+                rebop_islands.path(system, {"room": k}, jobs.SURVEYS, jobs.SURVEYS, own_seed)
+        return runs
+
+    def ours(seed: int) -> float:
+        jobs.island_study("counts", 1_000 * seed)
+        return runs
+
+    found = speeds({"ours": ours, "rebop": in_rebop}, QUICK_ROUNDS)
+    work = "the first island study, on `counts`"
+    yield _row(work, "rebop", "runs", found["ours"], found["rebop"], "20×")
+
+
+def two_workers() -> Iterator[Row]:
+    def bears(workers: int, seed: int) -> float:
+        abm.run("polar-bear", replicates=10_000, seed=seed, workers=workers)
+        return 10_000
+
+    found = speeds({"two": partial(bears, 2), "one": partial(bears, 1)})
+    work = "10,000 replicates of the bears, on two workers"
+    yield _row(work, "one worker", "replicates", found["two"], found["one"], "1.7×")
+
+
+if __name__ == "__main__":
+    print_table(
+        ["work", "ours, a second", "against", "theirs", "ratio", "aim"],
+        (
+            row
+            for contest in (earthworms, polar_bears, events, island_study, two_workers)
+            for row in contest()
+        ),
+    )

@@ -1,0 +1,36 @@
+"""How the cost of a step or an event grows with the population.
+
+python -m benchmarks.scale
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+from benchmarks import jobs
+from benchmarks.timing import print_table, speeds
+
+STEPS, EVENTS = 200_000_000, 30_000_000  # at each size
+
+
+def steady_worms(size: int, seed: int) -> float:
+    start = jobs.start_of(size, jobs.STEADY_WORMS)
+    return jobs.worms(start, STEPS // size, jobs.REPLACEMENT, replicates=1, seed=seed)
+
+
+def weighted_island(size: int, seed: int) -> float:
+    return jobs.crowded_island(size, EVENTS / size, "compiled", jobs.WEIGHTED, seed)
+
+
+def rows() -> Iterator[list[str]]:
+    for unit, job, powers, aim in (
+        ("individual-step of earthworms that just replace themselves", steady_worms, (5, 6, 7), 2),
+        ("event among weighted individuals", weighted_island, (3, 4, 5, 6), 4),
+    ):
+        found = speeds({f"1e{power}": partial(job, 10**power) for power in powers})
+        first, *_, last = found.values()
+        costs = ", ".join(f"{1e9 / speed:.1f} ns at {size}" for size, speed in found.items())
+        yield [unit, costs, f"{first / last:.1f}×", f"at most {aim}×"]
+
+
+if __name__ == "__main__":
+    print_table(["one", "costs", "growth", "aim"], rows())
