@@ -27,7 +27,7 @@ _meet_environment = by_class({Roster: events.meet_environment, Counts: counts.me
 _take_snapshot = by_class({Roster: roster.take_snapshot, Counts: counts.take_snapshot})
 
 
-# Numba caches by function, and two versions of one could be mixed up if two commands wrote at once.
+# Each is compiled, and kept, under its own name.
 def run_individuals(rules: Rules, table: Events, pop: Roster, batch: Batch, first: int) -> int:
     return _run(rules, table, pop, batch, first)
 

@@ -16,7 +16,7 @@ def test_two_start_at_once_and_later_commands_compile_nothing_even_after_damage(
     assert saved("a") == saved("b")
     assert command(*RUN, "--set", "r_a=2", env=env)[1] == ""
 
-    (damaged,) = Path("cache").rglob("abm_rate*.nbc")
+    (damaged,) = Path("cache").rglob("rate_*.code")
     damaged.write_bytes(b"damaged")
     assert "could not be used" in command(*RUN, "--out", "c", env=env)[1]
     assert saved("c") == saved("a")
