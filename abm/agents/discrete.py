@@ -1,10 +1,12 @@
 """The scheduler for discrete time."""
 
 import math
+from itertools import compress
 
 from abm.agents.individual import MAX_POISSON_MEAN, Individual
 from abm.agents.population import Population
 from abm.scenario import checks
+from abm.scenario.garbage import uncollected
 from abm.scenario.rules import Arrival, Birth
 
 
@@ -20,28 +22,27 @@ class DiscreteScheduler:
 
     def _step(self) -> None:
         population, life_cycle = self._population, self._population.life_cycle
-        population.recount()  # the user may have added or removed agents since
-        living = population.individuals()
-        fates = {agent: agent._next_stage() for agent in living if agent._survives()}
+        living = population.recount()  # the user may have added or removed agents since
+        fates = [agent._fate() for agent in living]
+        survivors = list(compress(living, fates))
         litters = [
             (rule, parent, size)
             for rule in life_cycle.births
-            for parent, size in self._litters(
-                rule, list(fates) if rule.requires_survival else living
-            )
+            for parent, size in self._litters(rule, survivors if rule.requires_survival else living)
         ]
         arrivals = [(rule, self._arriving(rule)) for rule in life_cycle.arrivals]
         joining = sum(size for *_, size in litters) + sum(size for _, size in arrivals)
-        population.check_limit(len(fates) + joining, population.world.time + 1)
+        population.check_limit(len(survivors) + joining, population.world.time + 1)
 
         population.reach_next_moment()
-        for rule, parent, size in litters:
-            population.add(size, rule.to, parent, age=rule.age)
-        for agent in living:
-            if agent not in fates:
+        with uncollected():
+            for rule, parent, size in litters:
+                population.add(size, rule.to, parent, age=rule.age)
+        for agent, fate in zip(living, fates, strict=True):
+            if fate is None:
                 population.kill(agent)
-            elif fates[agent] != agent.stage:
-                agent._enter(fates[agent])
+            elif fate != agent.stage:
+                agent._enter(fate)
         for arrival, size in arrivals:
             population.add(size, arrival.to, age=arrival.age)
         population.act()

@@ -89,10 +89,10 @@ class GillespieScheduler:
             if parent := self._draw_parent(rule) if rule in self._claims else agent:
                 self._join(rule, parent._litter(rule, self._rate(rule, parent)), parent)
         elif rule.kind == "death":
-            if not agent._survives():
+            if not agent._is_alive(agent.survive()):
                 self._leave(agent)
                 population.kill(agent)
-        elif (stage := agent._next_stage()) != agent.stage:
+        elif (stage := agent._checked_stage(agent.mature())) != agent.stage:
             self._leave(agent)
             self._count(stage, 1)
             agent._enter(stage)

@@ -46,25 +46,28 @@ class Individual(mesa.Agent):
         stage_age: float = 0,
     ) -> None:
         self._population = population = model._population
-        if stage not in population.world.counts:
+        world = population.world
+        if stage not in world.counts:
             raise unknown("stage", stage, model.life_cycle.stages)
         super().__init__(model)
         self.stage = stage
         self.parent: int | None = None if parent is None else parent.unique_id
         self.offspring = 0
-        self._born = population.world.time - age
-        self._entered = population.world.time - stage_age
+        self._born = world.time - age if age else world.time  # which all who join now then share
+        self._entered = world.time - stage_age if stage_age else world.time
         self.traits: dict[str, float] = {}
-        for trait in model.life_cycle.traits:
-            if parent is not None and model.random.random() < trait.inherit:
-                self.traits[trait.name] = parent.traits[trait.name]
+        for stock in population.stocks:
+            if parent is not None and model.random.random() < stock.inherit:
+                self.traits[stock.name] = parent.traits[stock.name]
             else:
-                self.traits[trait.name] = trait.distribution.sample(model.rng)
+                self.traits[stock.name] = (stock.values or stock.refill(model.rng)).pop()
         if population.scribe:
-            population.scribe.welcome(self, population.world.time)
+            population.scribe.welcome(self, world.time)
 
     def remove(self) -> None:
-        self._note(self._population.loss)
+        population = self._population
+        if population.scribe:
+            population.scribe.note(population.loss, self, population.world.time)
         super().remove()
 
     @property
@@ -90,11 +93,13 @@ class Individual(mesa.Agent):
 
     def survival(self) -> float:
         """The chance of living through this step."""
-        return self._population.rates.fates(self)[0]
+        rates = self._population.rates
+        return (rates.shared_fates.get(self.stage) or rates.fates(self))[0]
 
     def maturation(self) -> dict[str, float]:
         """The chance of each stage after this step, given survival. They add up to 1."""
-        return self._population.rates.fates(self)[1].copy()
+        rates = self._population.rates
+        return (rates.shared_fates.get(self.stage) or rates.fates(self))[1].copy()
 
     def fecundity(self, rule: Birth) -> float:
         """The mean number of offspring under one of its stage's birth rules, before weighting."""
@@ -117,7 +122,9 @@ class Individual(mesa.Agent):
         """Whether it lives through this step, or escapes this death."""
         if self._population.event:
             return False
-        chance = self._checked("survival", self.survival(), checks.PROBABILITY)
+        chance = self.survival()
+        if type(chance) is not float or not 0.0 <= chance <= 1.0:
+            self._checked("survival", chance, checks.PROBABILITY)
         return self.model.random.random() < chance
 
     def mature(self) -> str:
@@ -125,6 +132,10 @@ class Individual(mesa.Agent):
         if (event := self._population.event) and event.to:
             return event.to
         chances = self.maturation()
+        if type(chances) is dict and len(chances) == 1:
+            for stage in chances:
+                if chances[stage] == 1.0 and stage in self._population.world.counts:
+                    return stage  # there is nothing to draw
         u = self.model.random.random()
         total, chosen = 0.0, None
         for stage, chance in chances.items() if isinstance(chances, dict) else ():
@@ -164,8 +175,16 @@ class Individual(mesa.Agent):
     def on_death(self) -> None:
         """It has died or been removed, and is no longer among the model's agents."""
 
-    def _survives(self) -> bool:
+    def _fate(self) -> str | None:
+        """Its stage after this step, or None. Anything but the usual answers gets a closer look."""
         outcome = self.survive()
+        if outcome is not True and not self._is_alive(outcome):
+            return None
+        stage = self.mature()
+        is_usual = type(stage) is str and stage in self._population.world.counts
+        return stage if is_usual else self._checked_stage(stage)
+
+    def _is_alive(self, outcome: bool) -> bool:
         if outcome is None:
             raise self._fault("survive", outcome, "True or False")
         return outcome
@@ -176,20 +195,17 @@ class Individual(mesa.Agent):
             raise self._fault("reproduce", size, "a whole number of offspring")
         return size
 
-    def _next_stage(self) -> str:
-        stage = self.mature()
+    def _checked_stage(self, stage: str) -> str:
         if not isinstance(stage, str) or stage not in self._population.world.counts:
             raise self._fault("mature", stage, "the name of a stage")
         return stage
 
     def _enter(self, stage: str) -> None:
-        previous, self.stage, self._entered = self.stage, stage, self._population.world.time
-        self._note(MOVED)
+        population = self._population
+        previous, self.stage, self._entered = self.stage, stage, population.world.time
+        if population.scribe:
+            population.scribe.note(MOVED, self, population.world.time)
         self.on_transition(previous)
-
-    def _note(self, what: int) -> None:
-        if scribe := self._population.scribe:
-            scribe.note(what, self, self._population.world.time)
 
     def _checked(self, method: str, value: float, highest: float) -> float:
         try:

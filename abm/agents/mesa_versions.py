@@ -5,12 +5,8 @@ import traceback
 import mesa
 
 IS_OLD_MESA = mesa.__version__.startswith("3.3.")
-_IDS = getattr(mesa.Agent, "_ids", {})
-
-
-def take_over_ids(model: mesa.Model) -> None:
-    """Mesa 3.3 numbers agents from a class-level dict, which would keep every model alive."""
-    _IDS.pop(model, None)
+# Mesa 3.3 numbers agents from this class-level dict, which would keep every model alive.
+IDS = getattr(mesa.Agent, "_ids", {})
 
 
 def set_time(model: mesa.Model, time: float) -> None:

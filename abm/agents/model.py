@@ -103,7 +103,7 @@ class PopulationModel(mesa.Model):
 
     def register_agent(self, agent: mesa.Agent) -> None:
         if mesa_versions.IS_OLD_MESA:
-            mesa_versions.take_over_ids(self)
+            mesa_versions.IDS.pop(self, None)
             self._last_id = agent.unique_id = self._last_id + 1
         super().register_agent(agent)
 

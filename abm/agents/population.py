@@ -3,12 +3,14 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from operator import attrgetter
 
 import mesa
 
 from abm.agents.individual import Individual
 from abm.agents.rates import Rates
 from abm.agents.scribe import Scribe
+from abm.agents.stock import Stock
 from abm.errors import InputError, LimitError
 from abm.scenario import checks
 from abm.scenario.expressions import World
@@ -35,6 +37,7 @@ class Population:
         self._horizon = life_cycle.settings.until
         self._timeline = draw_timeline(*self._draw_for, self._horizon)
         self._moment = -1
+        self.stocks = [Stock(trait) for trait in life_cycle.traits]
         self.censuses: list[World] = []
         self.minima: list[float] = []  # the least size up to each census
         self.first_empty, self._lowest = math.nan, math.inf
@@ -54,17 +57,29 @@ class Population:
         self.act()
 
     def individuals(self) -> list[Individual]:
+        if all(issubclass(kind, Individual) for kind in self.model.agent_types):
+            return list(self.model.agents)
         return [agent for agent in self.model.agents if isinstance(agent, Individual)]
 
     def add(
-        self, count: int, stage: str, parent: Individual | None = None, **ages: float
+        self,
+        count: int,
+        stage: str,
+        parent: Individual | None = None,
+        *,
+        age: float,
+        stage_age: float | None = None,
     ) -> list[Individual]:
-        newcomers = []
+        newcomers, make, model = [], self.agent_class, self.model
         for _ in range(count):
-            newcomers.append(self.agent_class(self.model, stage, parent=parent, **ages))
+            if stage_age is None:
+                newcomer = make(model, stage, parent=parent, age=age)
+            else:
+                newcomer = make(model, stage, parent=parent, age=age, stage_age=stage_age)
+            newcomers.append(newcomer)
             if parent is not None:
                 parent.offspring += 1
-            newcomers[-1].on_birth(parent)
+            newcomer.on_birth(parent)
         if self.scribe:
             self.scribe.note_newcomers()
         return newcomers
@@ -88,10 +103,13 @@ class Population:
         self.world = world
         self.rates = Rates(self._fates, world)
 
-    def recount(self) -> None:
-        found = Counter([agent.stage for agent in self.individuals()])
+    def recount(self) -> list[Individual]:
+        """Returns the living."""
+        living = self.individuals()
+        found = Counter(map(attrgetter("stage"), living))
         counts = {stage: found[stage] for stage in self.life_cycle.stages}
         self.see(replace(self.world, counts=counts, total=found.total()))
+        return living
 
     def next_moment(self, until: float) -> float:
         """When something next comes from outside; this may be infinity if it is after `until`."""

@@ -18,7 +18,7 @@ class Rates:
     def __init__(self, fates: dict[str, Fates], world: World) -> None:
         self._fates, self._world = fates, world
         self._shared_values: dict[int, float] = {}
-        self._shared_prospects: dict[str, Prospects] = {}
+        self.shared_fates: dict[str, Prospects] = {}
 
     def value(self, rate: Rate, highest: float, who: Individual | None = None) -> float:
         value = self._shared_values.get(id(rate))
@@ -30,12 +30,11 @@ class Rates:
         return value
 
     def fates(self, who: Individual) -> Prospects:
-        prospects = self._shared_prospects.get(who.stage)
-        if prospects is None:
-            fates = self._fates[who.stage]
-            prospects = self._prospects(fates, who)
-            if not fates.is_personal:
-                self._shared_prospects[who.stage] = prospects
+        """For a stage that is not in `shared_fates`, where it then goes if all its members agree."""
+        fates = self._fates[who.stage]
+        prospects = self._prospects(fates, who)
+        if not fates.is_personal:
+            self.shared_fates[who.stage] = prospects
         return prospects
 
     def _prospects(self, fates: Fates, who: Individual) -> Prospects:

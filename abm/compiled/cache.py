@@ -6,7 +6,6 @@ Each file appears at once and whole, so two commands may start together.
 """
 
 import ctypes
-import gc
 import hashlib
 import logging
 import os
@@ -31,6 +30,7 @@ from abm.compiled.jit import OPTIONS
 from abm.compiled.linking import as_whole
 from abm.compiled.structs import Struct
 from abm.scenario import checks, journal, operations
+from abm.scenario.garbage import uncollected
 
 _log = logging.getLogger("abm")
 _lock = threading.RLock()
@@ -82,13 +82,8 @@ def _address(key: str, define: Callable[[], tuple[Any, Any]], news: str) -> int:
 
 
 def _compile(function: Any, signature: Any) -> tuple[Any, str]:
-    was_collecting = gc.isenabled()
-    gc.disable()  # the compiler makes millions of objects, and collecting would add a tenth
-    try:
+    with uncollected():
         compiled = numba.cfunc(signature, **OPTIONS, **as_whole())(function)
-    finally:
-        if was_collecting:
-            gc.enable()
     return compiled._library, compiled.native_name
 
 

@@ -1,0 +1,17 @@
+"""Holding off Python's collector of reference cycles, for an engine that makes many objects."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """It would scan all that is alive again and again. Objects outside cycles are still freed."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
