@@ -1,48 +1,74 @@
 """Who survives a discrete step, and in which stage."""
 
 import math
-from typing import Any
 
-from abm.compiled import sampling
+from abm.compiled.generator import take_up_to, uniform
 from abm.compiled.jit import inlined, kernel
-from abm.compiled.population import DEAD, Population, members_of
+from abm.compiled.population import Population
 from abm.compiled.status import BAD_RATE, BAD_SURVIVAL, fail, rate
-from abm.compiled.tables import Rules
+from abm.compiled.structs import Record
+from abm.compiled.tables import DEAD, NONE, Rules
 from abm.scenario.checks import CERTAIN, PROBABILITY
 
 
 @kernel
 def decide_fates(rules: Rules, pop: Population) -> None:
-    dying = 0
     for stage in range(len(rules.fates)):
-        fates = rules.fates[stage]
-        choices, is_personal = fates.first_hazard - fates.first, fates.is_personal
-        first, end = members_of(pop, stage)
-        for member in range(first, end):
-            row = pop.members[member]
-            if is_personal or member == first:
-                _set_thresholds(rules, pop, fates, stage, row)
-            choice = sampling.rank(pop.thresholds, choices, sampling.uniform(pop.rng))
-            fate = rules.links[fates.first + choice].stage
-            pop.fate[row] = fate if choice < choices else DEAD
-            dying += choice == choices
-    pop.status[0].dying = dying
+        fates, number = rules.fates[stage], pop.stages[stage].shelf
+        while number != NONE:
+            shelf, dying = pop.shelves[number], 0
+            if fates.is_personal:
+                _draw_singly(rules, pop, stage, shelf.first, shelf.end)
+            else:
+                _draw_together(rules, pop, stage, shelf.first, shelf.end)
+            for row in range(shelf.first, shelf.end):
+                dying += pop.fate[row] == DEAD
+            pop.status.dying += dying
+            number = shelf.following
+
+
+@kernel
+def _draw_singly(rules: Rules, pop: Population, stage: int, first: int, end: int) -> None:
+    fates = rules.fates[stage]
+    for row in range(first, end):
+        _set_chances(rules, pop, fates, stage, row)
+        u, passed = uniform(pop.rng), 0
+        for choice in range(fates.choices):
+            passed += u >= pop.chances[choice]
+        pop.fate[row] = rules.links[fates.first + passed].stage
+
+
+@kernel
+def _draw_together(rules: Rules, pop: Population, stage: int, first: int, end: int) -> None:
+    """The same, with the loops the other way round, so that the processor takes many at once."""
+    fates = rules.fates[stage]
+    _set_chances(rules, pop, fates, stage, first)
+    while first < end:
+        index, count = take_up_to(pop.rng, end - first)
+        for choice in range(fates.choices + 1):
+            least = pop.chances[choice - 1] if choice else 0.0
+            destination = rules.links[fates.first + choice].stage
+            for number in range(count):
+                has_passed = pop.rng.uniforms[index + number] >= least
+                fate = pop.fate[first + number]
+                pop.fate[first + number] = destination if has_passed else fate
+        first += count
 
 
 @inlined
-def _set_thresholds(rules: Rules, pop: Population, fates: Any, stage: int, row: int) -> None:
+def _set_chances(rules: Rules, pop: Population, fates: Record, stage: int, row: int) -> None:
     """The cumulative chances of an individual's destinations; above the last, it dies."""
     total, hazard = 0.0, 1.0
-    for link in range(fates.first, fates.first_hazard):
-        total += rate(rules, pop, rules.links[link].formula, row)
-        pop.thresholds[link - fates.first] = total
+    for choice in range(fates.choices):
+        total += rate(rules, pop, rules.links[fates.first + choice].formula, row)
+        pop.chances[choice] = total
     if total > PROBABILITY:
-        fail(pop.status[0], pop.world, BAD_SURVIVAL, stage, total)
+        fail(pop, BAD_SURVIVAL, stage, total)
     for link in range(fates.first_hazard, fates.end):
         hazard *= rate(rules, pop, rules.links[link].formula, row)
         if math.isnan(hazard):
-            fail(pop.status[0], pop.world, BAD_RATE, rules.links[link].formula, hazard)
+            fail(pop, BAD_RATE, rules.links[link].formula, hazard)
     if total > 0 and (total > CERTAIN or hazard != 1):
         survival = 1.0 if total > CERTAIN else total**hazard
-        for choice in range(fates.first_hazard - fates.first):
-            pop.thresholds[choice] = pop.thresholds[choice] / total * survival
+        for choice in range(fates.choices):
+            pop.chances[choice] = pop.chances[choice] / total * survival

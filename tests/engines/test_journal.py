@@ -15,7 +15,8 @@ both_times = pytest.mark.parametrize("name", ["earthworm", "earthworm-continuous
 
 
 def worms(name):
-    return abm.load(name).set({"actions": ACTIONS, "run.until": 3, "run.every": 1})
+    hasty = {"incubation": 1} if "continuous" in name else {}  # so that some are sure to hatch
+    return abm.load(name).set({"actions": ACTIONS, "run.until": 3, "run.every": 1, **hasty})
 
 
 def told(scenario, engine, replicates, agent=None, **wanted):
@@ -79,7 +80,7 @@ def test_snapshots_alone(name, engine):
     "scenario",
     [
         one_stage(10, 0.9, births=births(2), traits=fitness("uniform", low=0, high=1)),
-        events(10, birth=1.1, death=0.1),
+        events(20, birth=1.1, death=0.1),
     ],
 )
 def test_a_replicate_that_needs_more_room_is_told_once(scenario, monkeypatch):
