@@ -25,7 +25,9 @@ def test_numpy_earthworms_have_our_counts(effort):
     theirs = np.array([numpy_worms.run(START, 4, seed) for seed in range(2_000 * effort)])
     assert_same_distribution(theirs, counts(WORMS, until=4, replicates=20_000 * effort))
     with pytest.raises(AssertionError):
-        assert_same_distribution(theirs, counts(WORMS, until=4, replicates=20_000, set={"r_a": 4.7}))
+        assert_same_distribution(
+            theirs, counts(WORMS, until=4, replicates=20_000, set={"r_a": 4.7})
+        )
 
 
 def test_numpy_earthworms_have_our_fitness_and_families(effort):

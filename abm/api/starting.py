@@ -14,7 +14,7 @@ from abm.errors import InputError, listing, unknown
 from abm.experiments.folder import write_file
 from abm.scenario.bundled import bundled_files
 from abm.scenario.loading import load, names_a_scenario, read_keys
-from abm.scenario.matrices import files_of
+from abm.scenario.matrices import SurvivalAboveOne, files_of
 from abm.scenario.matrix_files import GivenMatrices, read_given
 from abm.scenario.schema import read_document
 from abm.scenario.writing import matrix_scenario
@@ -70,7 +70,7 @@ def _from_matrix(target: Path, given: GivenMatrices) -> Path:
     try:
         load(tomllib.loads(text))
     except InputError as error:
-        advice = f" {reading} Mark births with --fecundity." if "survival" in str(error) else ""
+        advice = f" {reading} Mark births with --fecundity." * isinstance(error, SurvivalAboveOne)
         raise InputError(str(error).removeprefix("scenario: ") + advice) from None
     write_file(target, text, overwrite=None)
     if given.births is None:

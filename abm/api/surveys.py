@@ -18,9 +18,10 @@ from abm.experiments.reopening import reopen_run
 from abm.experiments.survey import survey_table
 from abm.fitting.turnover import Turnover, fit_rates
 from abm.report import turnover
-from abm.tables.presence import Surveys, read_surveys
+from abm.tables.presence import read_surveys
 from abm.tables.table import name_of, read_table
 from abm.tables.text import user_path
+from abm.tables.visits import Surveys
 
 
 def survey(

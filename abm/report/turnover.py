@@ -12,7 +12,7 @@ from abm.fitting.turnover import Turnover
 from abm.report import wording
 from abm.report.style import PALETTE, add_legend, colour_of, label_axes, time_label
 from abm.report.write_up import Section, WriteUp, reading_section
-from abm.tables.presence import Surveys
+from abm.tables.visits import Surveys
 
 _MOST_INTERVALS = 12
 _MOST_PLOTS = 12

@@ -20,6 +20,10 @@ _PARTS = ("values", "survival", "births", "clones")
 Link = tuple[str, str]  # from, to
 
 
+class SurvivalAboveOne(InputError):
+    pass
+
+
 @dataclass
 class Entries:
     """The matrices' entries, each with a number for every state."""
@@ -153,7 +157,7 @@ def _rescaled(
         where = f" in {states[index]}" if np.ptp(totals) else ""
         finding = f"survival in column {stage!r}{where} adds up to {totals[index]:.12g}"
         if totals[index] > ROUNDED_SURVIVAL:
-            raise InputError(
+            raise SurvivalAboveOne(
                 f"matrices: {finding}, above 1. Either a birth in that column is not declared "
                 "in `fecundity`, or the matrix is transposed (column = from, row = to)."
             )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.errors import InputError, listing, located
-from abm.tables.grid import MAYBE_THOUSANDS, Row, is_missing, is_number
+from abm.tables.grid import MAYBE_THOUSANDS, Row, as_float, is_missing, is_number
 from abm.tables.table import Table
 from abm.tables.times import DATE, TIME_HEADINGS, read_times
 
@@ -100,7 +100,7 @@ def _columns(
 
 
 def _ascends(table: Table, column: int) -> bool:
-    values = [float(cell.replace(",", ".")) for cell in table.cells(column) if is_number(cell)]
+    values = [as_float(cell) for cell in table.cells(column) if is_number(cell)]
     return values == sorted(values)
 
 

@@ -45,7 +45,7 @@ class Grid:
                 f"{cell!r} may have a decimal mark or a thousands separator. "
                 "Use one decimal mark throughout the file, and no thousands separators."
             )
-        value = float(cell.replace(",", "."))
+        value = as_float(cell)
         if not math.isfinite(value):
             raise InputError(f"{cell!r} is too large.")
         return value
@@ -53,6 +53,11 @@ class Grid:
 
 def is_missing(cell: str) -> bool:
     return cell.casefold() in ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "?", ".")
+
+
+def as_float(cell: str) -> float:
+    """Of a cell that `is_number`, with either decimal mark."""
+    return float(cell.replace(",", "."))
 
 
 def is_number(cell: str) -> bool:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from abm.errors import InputError
-from abm.tables.grid import is_missing
+from abm.tables.grid import as_float, is_missing
 from abm.tables.table import Table
 from abm.tables.times import COMPACT_DATE, DATE, Times, read_times
 
@@ -66,7 +66,7 @@ def times_of_columns(table: Table, columns: Sequence[int]) -> Times:
             "so. "
             "If they are fractions of time, give --times."
         )
-    return Times([float(cell.replace(",", ".")) for cell in cells], note=note)
+    return Times([as_float(cell) for cell in cells], note=note)
 
 
 def _counts_from_one(cells: Sequence[str]) -> bool:

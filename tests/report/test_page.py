@@ -1,5 +1,8 @@
+import csv
 import re
+from functools import partial
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pytest
 from matplotlib.figure import Figure
@@ -87,3 +90,64 @@ def test_long_names_keep_both_ends():
         "size…s 12",
         "幼虫…虫一",
     ]
+
+
+ODD = [
+    "Purpose:",
+    "Entities",
+    "Process overview",
+    "Design concepts",
+    "Initialization",
+    "Input data",
+]
+ODD += ["Submodels"]
+AWKWARD = ["<b>", "=1+1", "$\\oops$", "幼虫", "a name that goes on and on " * 3]
+EVERY_COMMAND = {
+    "run": partial(abm.run, life_table=True),
+    "validate": partial(abm.validate, mesa_replicates=2),
+    "compare": partial(abm.compare, change={"_p": 0}),
+    "sweep": partial(abm.sweep, vary={"_p": [0, 0.5], "name": ["$\\no$<b>"]}),
+}
+
+
+def awkward(stages, survival):
+    return {
+        "name": "<script>",
+        "unit": "$\\bad$<i>",
+        "stages": stages,
+        "parameters": {"_p": 1},
+        "initial": dict.fromkeys(stages, 2),
+        "traits": {"耐性": {"distribution": "uniform", "low": 0, "high": 1}},
+        "transitions": [{"from": stages, "to": stages[0], "probability": survival}],
+        "run": {"until": 2, "seed": 1},
+    }
+
+
+@pytest.mark.parametrize("command", EVERY_COMMAND)
+@pytest.mark.parametrize(("stages", "survival"), [(AWKWARD, 0.5), (["<b>"], 0)])
+def test_every_report_has_one_order_and_keeps_text_as_text(command, stages, survival):
+    found = EVERY_COMMAND[command](awkward(stages, survival), replicates=4, workers=1)
+    page = Page(found)
+    assert not {"b", "i", "script"} & set(page.tags)
+    assert page.tags.index("p") < page.tags.index("figure") < page.tags.index("table")
+    order = ["Life cycle", "Parameters and assumptions", "seed 1", *ODD]
+    places = [page.text.index(words, page.text.index("Life cycle")) for words in order]
+    assert places == sorted(places)
+    for table in Path("out").glob("*.csv"):
+        cells = [cell for row in csv.reader(table.read_text("utf-8").splitlines()) for cell in row]
+        assert not [cell for cell in cells if cell.startswith(("=", "@"))]
+    for shown in (found._repr_html_(), abm.load(awkward(stages, survival))._repr_html_()):
+        assert "<table>" in shown and not re.search(r"<(b|i|script)>|\$[^<]", shown)
+    ax = Figure().subplots()
+    assert found.plot(ax=ax) is ax and (ax.lines or ax.images)
+
+
+def test_figures_are_saved_on_request_and_replaced_with_their_run():
+    result = abm.run(one_stage(9, 0.5), until=2, out="o", figures="svg", report=False)
+    files = sorted(Path("o/report-figures").iterdir())
+    assert [file.name for file in files] == ["1-the-whole-population.svg", "2-viability.svg"]
+    assert "Individuals" in files[0].read_text("utf-8")
+    result.save("o", overwrite=True, report=False)
+    assert not Path("o/report-figures").exists()
+    with pytest.warns(UserWarning, match="SVG figures have them all"):
+        abm.run(one_stage(unit="日"), until=1, replicates=1, out="p", figures="pdf", report=False)
