@@ -84,19 +84,17 @@ class Session:
         if seed is None:
             scenario = scenario.set({"run.seed": earlier["seed"] if earlier else new_seed()})
         record = provenance(scenario, command=self.command, request=digest)
-        try:
-            if checkpoint and earlier:
+        if checkpoint:
+            checkpoint.claim(record, afresh=not earlier)
+            if earlier:
                 _log.info(f"Going on from what is saved in {checkpoint.results}.")
-            elif checkpoint:
-                checkpoint.begin(record)
+        try:
             with Runner(self.workers, self.cluster, checkpoint) as runner:
                 found = work(scenario, runner)
             found._stem, found._provenance = stem, record | (found._provenance or {})
             if checkpoint:
                 clear_drafts(checkpoint.results)
-                found.save(
-                    checkpoint.results, report=False, overwrite=self.overwrite or bool(earlier)
-                )
+                found.save(checkpoint.results, report=False, overwrite=True)  # it is claimed
         except BaseException as error:
             if checkpoint:
                 _after(error, checkpoint, made, was_resumed=bool(earlier))
@@ -136,6 +134,7 @@ def _after(
             f"The finished replicates are kept in {checkpoint.results}. To go on, repeat the "
             "command with --resume."
         )
+        checkpoint.release()
         return
     checkpoint.discard()
     for folder in made:

@@ -16,18 +16,21 @@ from typing import Any
 
 import numpy as np
 
+from abm.errors import InputError
 from abm.experiments.folder import UNFINISHED, explained
 from abm.experiments.jobs import Harvest
 from abm.experiments.provenance import read_json, write_json
 from abm.scenario.censuses import Censuses
 
 _HEADER = struct.Struct("<QI")
-_REQUEST = "request.json"
+_REQUEST, _LOCK = "request.json", "lock"
 
 
 class Checkpoint:
     def __init__(self, results: Path) -> None:
         self.results, self.folder = results, results / UNFINISHED
+        self._key = ""
+        self._lock: Any = None
 
     @property
     def request(self) -> dict[str, Any] | None:
@@ -39,12 +42,33 @@ class Checkpoint:
     def is_empty(self) -> bool:
         return not any(file.stat().st_size for file in self.folder.glob("*.batches"))
 
-    def begin(self, request: dict[str, Any]) -> None:
-        self.discard()
+    def claim(self, request: dict[str, Any], afresh: bool) -> None:
+        """Until `release`, no other command can work here."""
+        from filelock import FileLock, Timeout
+
+        self._key = f"{request['request']} {request['seed']}"
         with explained(self.results):
-            self.folder.mkdir(parents=True)
-            write_json(request, self.folder / "draft")
-            (self.folder / "draft").replace(self.folder / _REQUEST)
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._lock = FileLock(self.folder / _LOCK, blocking=False)
+            try:
+                self._lock.acquire()
+            except Timeout:
+                raise InputError(
+                    f"another command is still working in {self.results}. Wait for it, stop it, or "
+                    "choose another folder."
+                ) from None
+            except NotImplementedError:  # some clusters' file systems have no locks
+                pass
+            if afresh:
+                (self.folder / _REQUEST).unlink(missing_ok=True)
+                for file in set(self.folder.iterdir()) - {self.folder / _LOCK}:
+                    file.unlink()
+                write_json(request, self.folder / "draft")
+                (self.folder / "draft").replace(self.folder / _REQUEST)
+
+    def release(self) -> None:
+        if self._lock:
+            self._lock.release()
 
     def keep(self, job: str, batch: range, harvest: Harvest) -> None:
         buffer = io.BytesIO()
@@ -71,10 +95,12 @@ class Checkpoint:
     def discard(self) -> None:
         with suppress(OSError):  # first, so that half a checkpoint never passes for one
             (self.folder / _REQUEST).unlink()
+        self.release()
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def _path(self, job: str) -> Path:
-        return self.folder / f"{hashlib.sha256(job.encode()).hexdigest()[:16]}.batches"
+        digest = hashlib.sha256(f"{self._key} {job}".encode()).hexdigest()
+        return self.folder / f"{digest[:16]}.batches"
 
 
 def _unpacked(content: bytes) -> tuple[range, Harvest]:

@@ -40,6 +40,7 @@ def check_folder(out: Path | None, overwrite: bool) -> None:
     folder = out or RESULTS
     with explained(folder):
         earlier = [name for name in RESULT_FILES if os.path.lexists(folder / name)]
+        earlier += [UNFINISHED] * any(folder.glob(f"{UNFINISHED}/*.json"))
         if earlier and out and not overwrite:
             raise InputError(
                 f"{folder} already holds results ({', '.join(earlier)}). "

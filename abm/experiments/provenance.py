@@ -3,12 +3,15 @@
 import hashlib
 import json
 import platform
+import sys
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
+
+import numpy as np
 
 from abm.errors import InputError
 from abm.scenario.model import Scenario
@@ -69,29 +72,47 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def fingerprint(request: Any, agent: type | None) -> str:
     """Tells one request from another, and an agent class from its edited self."""
-    own = [kind for kind in (agent.__mro__ if agent else ()) if not _is_library(kind)]
-    classes = [(kind.__name__, _outline(dict(vars(kind)))) for kind in own]
-    return hashlib.sha256(json.dumps([request, classes], default=str).encode()).hexdigest()[:32]
+    described = json.dumps([request, _outline(agent, set())], default=str)
+    return hashlib.sha256(described.encode()).hexdigest()[:32]
 
 
-def _is_library(kind: type) -> bool:
-    return kind.__module__.partition(".")[0] in ("abm", "mesa", "builtins", "typing")
+def _is_library(thing: Any) -> bool:
+    return str(thing.__module__).partition(".")[0] in ("abm", "mesa", *sys.stdlib_module_names)
 
 
-def _outline(value: Any, depth: int = 6) -> Any:
-    """Code and plain values, without addresses or line numbers."""
-    if isinstance(value, _PLAIN) or not depth:
-        return value if isinstance(value, _PLAIN) else None
-    if isinstance(value, dict):
-        value = [pair for pair in value.items() if pair[0] not in ("__module__", "__firstlineno__")]
+def _outline(value: Any, seen: set[int]) -> Any:
+    """Code, data and all that they name in their own module, without addresses or line numbers."""
+    if isinstance(value, _PLAIN):
+        return value
+    if id(value) in seen:
+        return None
+    if callable(value) or isinstance(value, dict):  # what can lead round in a circle
+        seen.add(id(value))
+    parts: Any = ()
+    if isinstance(value, Mapping):
+        parts = [pair for pair in value.items() if pair[0] not in ("__module__", "__firstlineno__")]
+    elif isinstance(value, list | tuple):
+        parts = value
+    elif isinstance(value, set | frozenset):
+        return sorted(repr(item) for item in value if isinstance(item, _PLAIN))
     elif isinstance(value, CodeType):
-        value = [value.co_code.hex(), value.co_names, value.co_consts]
-    elif isinstance(value, FunctionType):
-        read = [value.__globals__.get(name) for name in value.__code__.co_names]
-        read += [cell.cell_contents for cell in value.__closure__ or ()]
-        value = [value.__code__, value.__defaults__, [x for x in read if isinstance(x, _PLAIN)]]
-    elif isinstance(value, property):
-        value = [value.fget]
-    return (
-        [_outline(item, depth - 1) for item in value] if isinstance(value, list | tuple) else None
-    )
+        parts = [value.co_code.hex(), value.co_names, value.co_consts]
+    elif isinstance(value, FunctionType) and not _is_library(value):
+        named = [value.__globals__.get(name) for name in _names_in(value.__code__)]
+        named += [cell.cell_contents for cell in value.__closure__ or ()]
+        own = [
+            x for x in named if not callable(x) or getattr(x, "__module__", "") == value.__module__
+        ]
+        parts = [value.__code__, value.__defaults__, value.__kwdefaults__, own]
+    elif isinstance(value, type) and not _is_library(value):
+        parts = [value.__name__, vars(value), value.__bases__]
+    elif isinstance(value, property | staticmethod | classmethod):
+        parts = [value.fget if isinstance(value, property) else value.__func__]
+    elif hasattr(value, "__array__") and not isinstance(value, type):
+        parts = [np.asarray(value).tolist()]
+    return [_outline(part, seen) for part in parts]
+
+
+def _names_in(code: CodeType) -> list[str]:
+    inner = [each for each in code.co_consts if isinstance(each, CodeType)]
+    return [*code.co_names, *(name for each in inner for name in _names_in(each))]

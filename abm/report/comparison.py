@@ -108,12 +108,14 @@ def _row(name: str, outcome: Found) -> tuple[str, ...]:
 
     is_chance = name == "extinction_probability"
     style = wording.chance if is_chance else wording.number
-    gap_style = wording.percent_change if is_chance else signed
+    gap_style = wording.points if is_chance else signed
+    estimate, interval = wording.with_interval(from_json(outcome["difference"]), gap_style)
     return (
         outcome_name(name),
         shown("a", style),
         shown("b", style),
-        *wording.with_interval(from_json(outcome["difference"]), gap_style),
+        estimate + " points" * (is_chance and estimate != UNDEFINED),
+        interval,
         shown("effect_size", lambda x: f"{x:+.2f}"),
         shown("p_value", lambda p: "<0.001" if p < 0.001 else f"{p:.2g}"),
         shown("replicates_needed", lambda n: f"{n:,}" if n < 1e7 else f"{n:.0e}"),

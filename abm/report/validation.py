@@ -1,15 +1,26 @@
 """A validation, written up."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from abm.estimate import from_json
+from abm.estimate import Estimate, from_json
 from abm.experiments.validation.verdict import NO_GAP
 from abm.report import validation_figures as figures
 from abm.report.methods import odd_paragraph
 from abm.report.style import panels_height
-from abm.report.wording import chance, in_words, number, percent_change, plural, signed, size, span
+from abm.report.wording import (
+    chance,
+    in_words,
+    number,
+    percent_change,
+    plural,
+    points,
+    signed,
+    size,
+    span,
+)
 from abm.report.write_up import Section, WriteUp
 from abm.scenario.model import Scenario
 
@@ -85,6 +96,11 @@ def _answer(scenario: Scenario, found: Found) -> str:
     who = _MODELS["agent" if "agent" in found else "compiled"]
     match found["verdict"]:
         case "agrees":
+            margin = found["agent_tolerance" if "agent" in found else "tolerance"] * found["floor"]
+            if any(
+                0 < x < found["floor"] for row in found["trajectories"]["aggregate"] for x in row
+            ):
+                tolerance += f" (or ±{size(margin)} in a count below {found['floor']})"
             return (
                 f"Agrees: on average {who} follow the aggregate model to within {tolerance}, in "
                 "every stage and at every time."
@@ -121,13 +137,12 @@ def _gap(finding: Found, scenario: Scenario) -> str:
     match finding["measure"]:
         case "mean":
             if reference >= 1:
-                relative = f", a gap of {percent_change(gap.estimate / reference)}"
-                relative += f" ({span(gap.low / reference, gap.high / reference, percent_change)})"
+                relative = _with_interval(gap, lambda x: percent_change(x / reference))
             else:
-                relative = f" (gap {span(gap.low, gap.high, signed)})"
+                relative = _with_interval(gap, signed)
             return (
                 f"{when} {who} number {size(value)}{stage} on average, against {size(reference)} "
-                f"for {other}{relative}"
+                f"for {other}, a gap of {relative}"
             )
         case "variance":
             return (
@@ -143,12 +158,12 @@ def _gap(finding: Found, scenario: Scenario) -> str:
             event = f"number {finding['at_most']:,.0f} or fewer{stage}"
     return (
         f"{when} {who} {event} in {chance(value)} of runs, against {chance(reference)} for {other} "
-        f"(gap {span(100 * gap.low, 100 * gap.high, signed)} points)"
+        f"(a gap of {points(gap.estimate)} points; 99% interval {span(gap.low, gap.high, points)})"
     )
 
 
 def _finding_section(finding: Found, scenario: Scenario) -> Section:
-    rows = [("", "adds", "interval", "")]
+    rows = [("", "adds", "99% interval", "")]
     for cause, part in [*finding["parts"].items(), ("the whole gap", finding["difference"])]:
         estimate, low, high = from_json(part)
         rows.append(
@@ -172,8 +187,8 @@ def _fault(fault: Found, scenario: Scenario) -> str:
     return (
         f"{fault['model']} against {fault['against']}, in {_MEASURES[fault['measure']]}"
         f"{of}, at {scenario.unit} {fault['time']:g}: "
-        f"{number(fault['value'])} against {number(fault['reference'])} "
-        f"(gap {span(gap.low, gap.high, signed)})."
+        f"{number(fault['value'])} against {number(fault['reference'])}, "
+        f"a gap of {_with_interval(gap, signed)}."
     )
 
 
@@ -242,6 +257,10 @@ def _analysis(found: Found) -> str:
     if parts := [cause for finding in found["findings"] for cause in finding["parts"]]:
         text += f" Gaps were attributed by switching off {in_words(list(dict.fromkeys(parts)))}."
     return " ".join(filter(None, [text, found["notes"].get("age")]))
+
+
+def _with_interval(gap: Estimate, style: Callable[[float], str]) -> str:
+    return f"{style(gap.estimate)} (99% interval {span(gap.low, gap.high, style)})"
 
 
 def _percent(share: float) -> str:

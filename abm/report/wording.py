@@ -53,6 +53,11 @@ def signed(value: float) -> str:
     return "+" * (value > 0) + number(value)
 
 
+def points(gap: float) -> str:
+    """Between two chances, in percentage points."""
+    return f"{100 * gap:+.1f}" if abs(gap) >= 1e-3 or gap == 0 else f"{100 * gap:+.1g}"
+
+
 def percent_change(share: float) -> str:
     if abs(share) >= 1e4 or 0 < abs(share) < 1e-3:
         return f"{100 * share:+.2g}%"

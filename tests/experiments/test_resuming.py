@@ -137,6 +137,45 @@ def test_an_edited_agent_is_refused():
     assert call(agent=agent(0.5), resume=True).counts.equals(whole.counts)
 
 
+@pytest.mark.parametrize(
+    "edit", ["def boost(): return RATES['a'] / 2", "RATES = {'a': 0.8}", "TABLE = numpy.zeros(2)"]
+)
+def test_an_edit_to_what_the_agent_uses_is_refused(edit):
+    def call(more):
+        scope = {"__name__": "mine"}
+        exec(
+            "import abm, numpy\nRATES, TABLE = {'a': 0.9}, numpy.ones(2)\n"
+            "def boost(): return min(RATES[key] * TABLE[0] for key in 'a')\n"
+            f"class Mine(abm.Individual):\n  def survival(self): return boost()\n{more}",
+            scope,
+        )
+        return abm.run(SMALL, agent=scope["Mine"], replicates=2, out="o", resume=True, **QUIET)
+
+    assert call("").counts.equals(call("# a comment").counts)
+    with pytest.raises(abm.InputError, match="another scenario, seed, agent"):
+        call(edit)
+
+
+def test_no_other_command_can_use_a_folder_while_one_works_in_it(monkeypatch):
+    keep, refusals = Checkpoint.keep, []
+    others = {
+        "still working": partial(abm.run, SMALL, seed=2, out="o", overwrite=True),
+        "already holds": partial(abm.logistic_map(2).save, "o"),
+    }
+
+    def meddling(*arguments):
+        keep(*arguments)
+        while others:
+            message, other = others.popitem()
+            with pytest.raises(abm.InputError, match=message) as refusal:
+                other()
+            refusals.append(refusal)
+
+    monkeypatch.setattr(Checkpoint, "keep", meddling)
+    assert abm.run(SMALL, out="o", **QUIET).counts.equals(abm.run(SMALL).counts)
+    assert len(refusals) == 2
+
+
 def test_resuming_needs_a_folder():
     with pytest.raises(abm.InputError, match="needs a folder"):
         abm.run(SMALL, resume=True)

@@ -98,6 +98,15 @@ def _notes(found: dict[str, Any]) -> dict[str, str]:
             f"Lives could be followed to age {curve['age'][-1]:g}, when {100 * alive:.2g}% were "
             "still alive. Offspring are counted up to that age: a longer run would see more."
         )
+    if curve.get("age") and found["inequality"]["childless"] is None:
+        notes["inequality"] = (
+            f"Those born in the run were followed only to age {found['inequality_age']:g}, which "
+            "is too little of their lives to show their inequality. Run it for longer."
+        )
+    elif notes.get("lifetime_reproductive_success") and curve.get("age"):
+        notes["inequality"] = (
+            f"Inequality is of the offspring up to age {found['inequality_age']:g}."
+        )
     return notes
 
 

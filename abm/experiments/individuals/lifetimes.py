@@ -22,6 +22,7 @@ from abm.scenario.model import Scenario
 _GROUPS = 40  # of replicates, each left out in turn
 _INTERVALS = 100
 _MOST_INTERVALS = 2_000
+_MOST_OF_A_LIFE = 0.8
 _MOST_OFFSPRING = 2**31 - 1
 _COLUMNS = [
     "replicate",
@@ -58,18 +59,23 @@ def lifetime_findings(scenario: Scenario, path: Path, replicates: int) -> dict[s
             "childless": 1 - tails[:, 0],
         }
     success = everyone.tails().sum(axis=1) if reach else np.full(len(tails), np.nan)
+    # Those born in the run are younger than the founders, and may have been seen to breed little.
+    is_fair = (
+        natives.reach and everyone.tails(natives.reach)[0].sum() >= _MOST_OF_A_LIFE * success[0]
+    )
     shares = [jackknifed(column, 0, 1) for column in survivorship.T[: reach + 1 if reach else 0]]
     return {
         "survivorship": {"age": edges[: len(shares)], "share": shares},
         "lifetime_reproductive_success": jackknifed(success, 0),
         "inequality": {
             name: jackknifed(
-                values if natives.reach else np.full_like(values, np.nan),
+                values if is_fair else np.full_like(values, np.nan),
                 0,
                 1 if name in ("gini", "childless") else math.inf,
             )
             for name, values in inequality.items()
         },
+        "inequality_age": edges[natives.reach],
         "unknown_ages": everyone.left_out,
     }
 
@@ -118,10 +124,10 @@ class _Cohort:
         living = np.cumprod(1 - deaths / np.maximum(at_risk, 1), axis=1)
         return np.column_stack([np.ones(len(living)), living[:, :-1]])
 
-    def tails(self) -> np.ndarray:
+    def tails(self, intervals: int | None = None) -> np.ndarray:
         """The chances of having at least 1, 2, … offspring in a life, in the same rows."""
         weights = self.survivorship() / np.maximum(self._at_risk(), 1)
-        weights[:, self.reach :] = 0
+        weights[:, min(self.reach, intervals or self.reach) :] = 0
         is_kept = _with_each_left_out(np.eye(self._groups))
         by_cell = (is_kept[:, :, None] * weights[:, None]).reshape(len(weights), -1)
         return by_cell @ self._births[:, : self._births.indices.max(initial=0) + 1]

@@ -1,8 +1,7 @@
 """A scenario with age switched off: what reads it becomes its stage's average in a pilot run.
 
 The average is over every individual and time spent in the stage, as a field study would find it.
-Only the part of a rate that reads the age is replaced, where the rate is linear in that part, so
-crowding, the environment and traits go on acting.
+Only the age is averaged out, so crowding, the environment and traits go on acting.
 """
 
 from collections.abc import Callable
@@ -10,14 +9,15 @@ from dataclasses import replace
 from functools import partial, reduce
 
 from abm.experiments.replicates import Runner
-from abm.experiments.validation.causes import HISTORY, reads_history
-from abm.experiments.validation.exposure import Term, stage_averages
+from abm.experiments.validation.causes import HISTORY, reads_history, weights_that_count
+from abm.experiments.validation.exposure import Seen, Term, stage_averages
 from abm.scenario.expressions import (
     Call,
     Expression,
     Number,
     call,
     kinds_read,
+    substitute,
 )
 from abm.scenario.model import Scenario
 from abm.scenario.rules import Fates, Rate
@@ -29,41 +29,63 @@ def without_age(pilot: Scenario, runner: Runner) -> tuple[Scenario, list[dict[st
     """The scenario, and each rate's average. `pilot` has the pilot run's settings."""
     terms: list[Term] = []
 
-    def collect(term: Term) -> float:
+    def collect(term: Term) -> Seen:
         terms.append(term)
-        return 0.5
+        return Seen()
 
     _, whole_rates = _rewritten(pilot, collect)
     averages = stage_averages(pilot, list(dict.fromkeys(terms + whole_rates)), runner)
     shown = [
-        {"rate": term.key, "stage": term.stage, "average": averages[term]} for term in whole_rates
+        {"rate": term.key, "stage": term.stage, "average": averages[term].mean}
+        for term in whole_rates
     ]
     return _rewritten(pilot, averages.__getitem__)[0], shown
 
 
-def _rewritten(scenario: Scenario, average: Callable[[Term], float]) -> tuple[Scenario, list[Term]]:
+def _rewritten(scenario: Scenario, seen: Callable[[Term], Seen]) -> tuple[Scenario, list[Term]]:
     whole_rates: list[Term] = []
 
-    def flat(rate: Rate, stage: str, among: Expression = _ONE, action: int | None = None) -> Rate:
+    def flat(
+        rate: Rate,
+        stage: str,
+        among: Expression = _ONE,
+        action: int | None = None,
+        together: Expression | None = None,
+    ) -> Rate:
+        """The rates that add up to `together` are averaged alike, so that their sum stays valid."""
         if not reads_history(rate.expression):
             return rate
         whole = Term(rate.key, stage, rate.expression, among, action)
         whole_rates.append(whole)
-        flattened = _flattened(rate.expression, lambda x: average(whole._replace(expression=x)))
-        return replace(rate, expression=flattened)
+        together = together or rate.expression
+        if _is_linear(together):
+            found = _flattened(rate.expression, lambda x: seen(whole._replace(expression=x)).mean)
+        else:
+            histories = seen(Term("", stage, together, among, action, is_mixed=True)).histories
+            found = _sum([(share, substitute(rate.expression, past)) for share, past in histories])
+        return replace(rate, key=f"the stage average of {rate.key}", expression=found)
 
-    def ageless(weight: Rate | None) -> Rate | None:
-        return None if weight and reads_history(weight.expression) else weight
+    def ageless(weight: Rate | None, sources: tuple[str, ...]) -> Rate | None:
+        if weight and reads_history(weight.expression):
+            counts = weight.expression in weights_that_count(scenario)
+            is_varied = "trait" in kinds_read(weight.expression)
+            return flat(weight, sources[0]) if counts and is_varied else None
+        return weight
 
     folded = {each.stage: _folded(each) for each in scenario.fates}
     fates = [
-        replace(each, probabilities=tuple(flat(rate, stage) for rate in each.probabilities))
+        replace(
+            each,
+            probabilities=tuple(
+                flat(x, stage, together=_survival(each)) for x in each.probabilities
+            ),
+        )
         for stage, each in folded.items()
     ]
     births = [
         replace(
             birth,
-            weight=ageless(birth.weight),
+            weight=ageless(birth.weight, birth.sources),
             means=tuple(
                 flat(mean, stage, _survival(folded[stage]) if birth.requires_survival else _ONE)
                 for stage, mean in zip(birth.sources, birth.means, strict=True)
@@ -74,7 +96,7 @@ def _rewritten(scenario: Scenario, average: Callable[[Term], float]) -> tuple[Sc
     events = []
     for event in scenario.events:
         if not reads_history(event.rate.expression) and not reads_history(event.bound.expression):
-            events.append(replace(event, weight=ageless(event.weight)))
+            events.append(replace(event, weight=ageless(event.weight, event.sources)))
             continue
         for stage in event.sources:
             rate = flat(event.rate, stage)
@@ -98,29 +120,49 @@ def _rewritten(scenario: Scenario, average: Callable[[Term], float]) -> tuple[Sc
     return rewritten, whole_rates
 
 
+def _is_linear(expression: Expression) -> bool:
+    """In its pieces that read nothing but the individual's history."""
+    if not (isinstance(expression, Call) and _is_mixed(expression)):
+        return True
+    reading = [reads_history(argument) for argument in expression.arguments]
+    is_switch = reading == [True, False, False] and not _is_mixed(expression.arguments[0])
+    operations = {
+        "add": True,
+        "subtract": True,
+        "negative": True,
+        "multiply": not all(reading),
+        "divide": not reading[-1],
+        "choose": is_switch or not reading[0],
+    }
+    return operations.get(expression.operation, False) and all(
+        map(_is_linear, expression.arguments)
+    )
+
+
+def _is_mixed(expression: Expression) -> bool:
+    return reads_history(expression) and not kinds_read(expression) <= HISTORY
+
+
 def _flattened(expression: Expression, average: Callable[[Expression], float]) -> Expression:
-    if not reads_history(expression):
-        return expression
-    if isinstance(expression, Call) and not kinds_read(expression) <= HISTORY:
-        operation, arguments = expression.operation, expression.arguments
-        reading = [reads_history(argument) for argument in arguments]
-        if operation == "choose" and reading == [True, False, False]:
-            share = average(Call("choose", (arguments[0], _ONE, Number(0.0))))
-            parts = zip((share, 1 - share), arguments[1:], strict=True)
-            return reduce(
-                partial(call, "add"), [call("multiply", Number(w), x) for w, x in parts if w]
-            )
-        is_linear = {
-            "add": True,
-            "subtract": True,
-            "negative": True,
-            "multiply": not all(reading),
-            "divide": not reading[-1],
-            "choose": not reading[0],
-        }
-        if is_linear.get(operation):
-            return call(operation, *(_flattened(argument, average) for argument in arguments))
-    return Number(average(expression))
+    """For one that `_is_linear`."""
+    if not (isinstance(expression, Call) and _is_mixed(expression)):
+        return Number(average(expression)) if reads_history(expression) else expression
+    first, *others = expression.arguments
+    if expression.operation == "choose" and reads_history(first):
+        share = average(Call("choose", (first, _ONE, Number(0.0))))
+        return _sum(list(zip((share, 1 - share), others, strict=True)))
+    return call(expression.operation, *(_flattened(x, average) for x in expression.arguments))
+
+
+def _sum(parts: list[tuple[float, Expression]]) -> Expression:
+    """Of each expression times its share. It is nested by halves, to stay shallow."""
+    shares: dict[Expression, float] = {}
+    for share, expression in parts:
+        shares[expression] = shares.get(expression, 0) + float(share)
+    terms: list[Expression] = [call("multiply", Number(w), x) for x, w in shares.items() if w]
+    while len(terms) > 1:
+        terms = [*terms[2:], Call("add", (terms[0], terms[1]))]
+    return terms[0]
 
 
 def _survival(fates: Fates) -> Expression:

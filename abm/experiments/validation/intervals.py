@@ -10,7 +10,7 @@ from scipy import special
 
 _ROUNDING = 1e-9
 _SOLVERS_ERROR = 1e-6
-_ENOUGH_PRESENT = 30
+_ENOUGH_VARIED = 30
 
 
 class Gap(NamedTuple):
@@ -59,8 +59,9 @@ def against_known(values: np.ndarray, means: np.ndarray, variance: Any, level: f
     skew = abs((squares * residuals).mean(axis=0)) / np.maximum(seen**1.5, 1e-300)
     t, spread = -special.stdtrit(count - 1, level / 2), np.sqrt(np.fmax(seen, variance))
     half = (t + skew * (2 * t**2 + 1) / (6 * count**0.5)) * spread / count**0.5
-    # Where few replicates have anyone, the mean may rest on rare ones that were not seen at all.
-    is_blind = np.isnan(variance) & ((values != 0).sum(axis=0) < min(_ENOUGH_PRESENT, count))
+    # Where nearly all replicates are the same, the mean may rest on rare ones that were not seen.
+    varied = np.minimum(_unusual(values), _unusual(np.rint(values - means)))
+    is_blind = np.isnan(variance) & (varied < min(_ENOUGH_VARIED, 0.75 * count))
     return _around(
         a, b, np.where(is_blind, np.maximum(half, abs(a - b)), half), spread, _SOLVERS_ERROR
     )
@@ -73,6 +74,10 @@ def against_chance(happened: np.ndarray, chance: Any, level: float) -> Gap:
     high = np.where(hits < count, special.betaincinv(hits + 1, count - hits, 1 - level / 2), 1)
     low, high = low - chance - _SOLVERS_ERROR, high - chance + _SOLVERS_ERROR
     return Gap(hits / count, chance, low, high, happened.std(axis=0))
+
+
+def _unusual(values: np.ndarray) -> np.ndarray:
+    return (values != np.quantile(values, 0.5, axis=0, method="lower")).sum(axis=0)
 
 
 def _around(a: Any, b: Any, half: Any, spread: Any, precision: float) -> Gap:

@@ -9,6 +9,7 @@ import numpy as np
 from abm.experiments.estimates import rounded_up
 from abm.experiments.validation.checks import FAMILY_LEVEL, margin
 from abm.experiments.validation.exact import with_total
+from abm.experiments.validation.exposure import LOOKS
 from abm.experiments.validation.intervals import normal_limit
 from abm.scenario.model import Scenario
 from abm.scenario.timeline import draw_timeline, moments_of
@@ -19,6 +20,7 @@ _COMPILED_WORK = 4e8  # individual-steps
 _MESA_WORK = 2.5e6
 _COUNTS_WORK = 2.5e6  # stage-steps
 _MEAN_FIELD_WORK = 5e3  # units of time
+_AGE_WORK = 1e7  # individuals looked at
 _MOST_COUNTS = 3e7  # held for one engine
 _EVENT, _COMPILED_START, _MESA_START = 3, 1_000, 150  # each in individual-steps
 _USUAL_COMPARISONS = 5
@@ -40,15 +42,20 @@ class Workload:
         return cls(np.append(0, steps).cumsum() + sizes[0] + sizes.cumsum() / 4, sizes.mean())
 
     def affordable(self, scenario: Scenario) -> int:
-        """On the compiled and counts engines."""
+        """On the compiled and counts engines. A rate averaged over ages can be a long one."""
+        longest = max((rate.expression.terms for rate in scenario.vital_rates), default=0)
         settings, stages = scenario.settings, len(scenario.stages)
         limits = [
-            _COMPILED_WORK / (self.by_census[-1] + _COMPILED_START),
+            _COMPILED_WORK / (self.by_census[-1] * (1 + longest // 30) + _COMPILED_START),
             _MOST_COUNTS / (len(settings.census_times) * (stages + 1)) * 2,
         ]
         if not scenario.is_continuous:
-            limits.append(_COUNTS_WORK / (stages * settings.until + 10))
+            limits.append(_COUNTS_WORK / ((stages + longest // 15) * settings.until + 10))
         return max(int(min(limits)), LEAST)
+
+    def for_age(self, scenario: Scenario) -> int:
+        looks = LOOKS if scenario.is_continuous else min(scenario.settings.until, LOOKS)
+        return int(np.clip(_AGE_WORK / (looks * (self.mean_size + 20)), 8, 200))
 
     def on_mesa(self, share: float) -> tuple[int, int]:
         """Replicates, and how many censuses they reach: 0 if even the founders are too many."""

@@ -23,7 +23,7 @@ from abm.scenario.model import Scenario
 
 _PILOT_SEED = 1 << 64  # added to the seed, so that no pilot is some other validation's main run
 _FIRST_LOOK = 8  # replicates
-_PILOT_SHARE, _LARGEST_PILOT, _LARGEST_AGE_PILOT = 0.05, 10_000, 200
+_PILOT_SHARE, _LARGEST_PILOT = 0.05, 10_000
 
 
 class Trial:
@@ -53,9 +53,8 @@ class Trial:
         pilot = {"seed": scenario.settings.seed + _PILOT_SEED}
         first = self._counts(scenario, "compiled", "A first look", replicates=_FIRST_LOOK, **pilot)
         load = plan.Workload.of(scenario, first)
-        size = int(np.clip(_PILOT_SHARE * load.affordable(scenario), 16, _LARGEST_PILOT))
         if self.causes.age:
-            small = min(size, _LARGEST_AGE_PILOT)
+            small = load.for_age(scenario)
             ageless, self.stage_averages = without_age(
                 scenario.with_settings(engine="compiled", replicates=small, **pilot), self._runner
             )
@@ -66,15 +65,17 @@ class Trial:
                 f"pilot run of {small:,} replicates. The intervals leave out the pilot's own error."
             )
         if replicates is None:
+            size = int(np.clip(_PILOT_SHARE * load.affordable(self.ageless), 16, _LARGEST_PILOT))
             a = self._counts(scenario, "compiled", "Pilot run", replicates=size, **pilot)
             b = self._counts(
                 self.ageless, "counts", "Pilot run of counts", replicates=size, **pilot
             )
             load = plan.Workload.of(scenario, a)
             wanted = plan.wanted_replicates(a, b, tolerance, may_differ=any(self.causes))
-            self.replicates = min(max(wanted, 1_000), load.affordable(scenario))
+            self.replicates = min(max(wanted, 1_000), load.affordable(self.ageless))
+            self._projections = plan.affordable_projections(scenario, self.replicates)
         else:
-            self.replicates = replicates
+            self.replicates = self._projections = replicates
         affordable, self.mesa_censuses = load.on_mesa(0.3 if self.agent else 1)
         self.mesa_replicates = min(affordable, self.replicates)
         if self.agent:
@@ -83,13 +84,14 @@ class Trial:
             )
         elif on_mesa:
             self.mesa_replicates, self.mesa_censuses = on_mesa, len(scenario.settings.census_times)
-        self.replicates = max(self.replicates, on_mesa or 0)
+        self.replicates = max(self.replicates, on_mesa or 0)  # each needs a partner
 
     @cached_property
     def projection(self) -> np.ndarray | None:
-        replicates = plan.affordable_projections(self.scenario, self.replicates)
         try:
-            return self._counts(self.ageless, "expected", "Projections", replicates=replicates)
+            return self._counts(
+                self.ageless, "expected", "Projections", replicates=self._projections
+            )
         except Setback:
             raise
         except InputError as error:

@@ -67,7 +67,7 @@ def judge(trial: Trial, tolerance: float) -> dict[str, Any]:
         "stage_averages": trial.stage_averages,
         "checks": [row for each in held for row in _checks(each, margins, tolerance)],
         "stages": trial.scenario.stages,
-        "trajectories": _trajectories(trial, held[0]),
+        "trajectories": _trajectories(trial, _main(held, findings)),
     }
     if trial.agent:
         found |= {"agent_replicates": len(trial.own), "agent_tolerance": margins["agent"]}
@@ -184,6 +184,12 @@ def _described(comparison: Comparison, row: Any) -> dict[str, Any]:
         "reference": row["b"],
         "difference": Estimate(row["a"] - row["b"], row["low"], row["high"]),
     }
+
+
+def _main(held: list[Held], findings: list[dict[str, Any]]) -> Held:
+    """The individuals against the aggregate model that the first finding speaks of."""
+    against = [finding["against"] for finding in findings if finding["measure"] == "mean"]
+    return held[1] if against[:1] == ["counts"] and held[0].comparison.b == "expected" else held[0]
 
 
 def _trajectories(trial: Trial, main: Held) -> dict[str, Any]:

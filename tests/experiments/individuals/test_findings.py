@@ -77,6 +77,14 @@ def test_founders_lines_die_out_as_a_branching_process_does(is_continuous, effor
     assert_holds(found["lineages"], 50 * (1 - np.array(gone)))
 
 
+def test_inequality_is_not_told_from_lives_that_were_hardly_seen():
+    scenario = one_stage({"count": 30, "age": 3}, "age < 6", births=births("0.5 * (age > 2)"))
+    short, _ = recorded(scenario, 5)
+    assert_holds(short["lifetime_reproductive_success"], 2)
+    assert set(short["inequality"].values()) == {None} and "age 4" in short["notes"]["inequality"]
+    assert_holds(recorded(scenario, 12)[0]["inequality"]["childless"], np.exp(-2))
+
+
 def test_the_effective_number_of_lines():
     found, result = recorded(one_stage(6, births=births(1)), 3)
     living = result.life_table.query("fate == 'alive'")

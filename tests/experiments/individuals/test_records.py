@@ -117,7 +117,7 @@ def test_a_run_that_stops_keeps_its_records_and_draws_nothing_from_them():
         abm.run("earthworm", replicates=2, max_individuals=500, life_table=True)
     result = stop.value.result
     last = result.counts.groupby("replicate").last()[list(result.scenario.stages)]
-    assert (result.life_table.fate == "alive").sum() == last.sum(axis=None)
+    assert (result.life_table.fate == "alive").sum() == last.to_numpy().sum()
     assert "individuals" not in result.to_dict()
 
 

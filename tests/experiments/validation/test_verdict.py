@@ -83,6 +83,61 @@ def test_chance_under_crowding_is_put_down_to_density(scenario):
     assert found["findings"][0]["against"] == "expected"
 
 
+@pytest.mark.parametrize(
+    ("scenario", "cause"),
+    [
+        (one_stage(4, "logistic(3 - 0.6 * N - age / 1e6)", births=births(0.6)), "density"),
+        (
+            one_stage(
+                20,
+                0.7,
+                deaths=[{"from": "a", "hazard": "(1 + age / 1e6) / fitness"}],
+                traits=two_kinds(),
+            ),
+            "variation",
+        ),
+        (
+            one_stage(
+                20,
+                births=births(
+                    1,
+                    weight="fitness ** 4 * (1 + offspring)",
+                    litter={"distribution": "negative-binomial", "size": 0.2},
+                ),
+                traits=two_kinds(),
+            ),
+            "variation",
+        ),
+    ],
+)
+def test_age_is_not_blamed_for_what_shares_a_rate_with_it(scenario, cause):
+    assert validated(scenario, mesa_replicates=2, replicates=2_500)["causes"] == [cause]
+
+
+def test_chances_that_are_averaged_over_ages_stay_chances():
+    scenario = one_stage(
+        10, "1 - min(s, 0.3 * age)", environment={"states": ["x", "y"], "values": {"s": [0.9, 0.1]}}
+    )
+    scenario["transitions"].append({"from": "a", "to": "b", "probability": "min(s, age / 3.4)"})
+    assert validated(scenario | {"stages": ["a", "b"]}, replicates=300)["causes"] == ["age"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_event_too_rare_to_be_seen_is_no_fault(seed):
+    scenario = one_stage(
+        10, 0.9999, actions=[{"at": 2, "stage": "a", "add": 5}, {"at": 3, "remove": 0.3}]
+    )
+    found = validated(scenario, replicates=300, seed=seed)
+    assert found["verdict"] == "agrees"
+    assert "±1 in a count below 20" in str(found).replace("\n", " ")
+
+
+def test_replicates_that_are_asked_for_all_get_their_projection(monkeypatch):
+    monkeypatch.setattr(plan, "_MEAN_FIELD_WORK", 1)
+    scenario = events(5, death="d", environment={"states": ["x", "y"], "values": {"d": [0.1, 0.2]}})
+    assert validated(scenario, until=1, replicates=80)["projections"] == 80
+
+
 def test_causes_come_largest_first_and_add_up():
     scenario = one_stage(100, "0.6 * fitness * (1 if age < 3 else 0.9)", traits=two_kinds())
     (finding, *_) = validated(scenario, until=6, replicates=400)["findings"]
