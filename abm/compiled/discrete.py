@@ -2,13 +2,13 @@
 
 from abm.compiled.actions import act
 from abm.compiled.batch import Batch, begin, has_ended_well, note_size, set_outside, take_census
-from abm.compiled.births import breed
+from abm.compiled.births import breed, welcome
 from abm.compiled.fates import decide_fates
 from abm.compiled.jit import kernel
 from abm.compiled.pages import note
 from abm.compiled.population import Population, found, settle
 from abm.compiled.status import AT_LIMIT, FINE
-from abm.compiled.tables import Rules
+from abm.compiled.tables import NONE, Rules
 from abm.scenario.journal import DIED, SEEN
 
 
@@ -19,13 +19,14 @@ def run_steps(rules: Rules, pop: Population, batch: Batch, first: int) -> int:
         census = 0
         for time in range(len(batch.moments)):
             _advance(rules, pop, batch, replicate, time)
-            if pop.status[0].trouble != FINE or batch.cancelled[0]:
+            if pop.status.trouble != FINE or batch.cancelled[0]:
                 break
             note_size(pop, batch, replicate)
             if time == batch.census_times[census]:
-                for row in range(pop.status[0].size if batch.snapshots[census] else 0):
-                    note(pop, SEEN, row, pop.fate[row], float(time))
-                census = take_census(pop, batch, replicate, census)
+                if batch.snapshots[census]:
+                    _take_snapshot(pop, float(time))
+                take_census(pop, batch, replicate, census)
+                census += 1
         if not has_ended_well(pop, batch, replicate):
             return replicate
     return len(batch.seeds)
@@ -36,14 +37,24 @@ def _advance(rules: Rules, pop: Population, batch: Batch, replicate: int, time: 
     if time > 0:
         decide_fates(rules, pop)
         breed(rules, pop)
-        status = pop.status[0]
-        if status.trouble == AT_LIMIT:
-            status.time = time  # when the newcomers would have joined
-        if status.trouble != FINE:
+        if pop.status.trouble == AT_LIMIT:
+            pop.status.time = time  # when the newcomers would have joined
+        if pop.status.trouble != FINE:
             return
     set_outside(pop, batch, replicate, time)
     if time > 0:
-        settle(rules, pop, DIED)
+        welcome(rules, pop)
     else:
         found(rules, pop)
-    act(rules, pop, batch.coins[replicate, time])
+    settle(rules, pop, DIED)
+    act(rules, pop, batch.coins[replicate][time])
+
+
+@kernel
+def _take_snapshot(pop: Population, time: float) -> None:
+    for stage in range(len(pop.stages)):
+        number = pop.stages[stage].shelf
+        while number != NONE:
+            for row in range(pop.shelves[number].first, pop.shelves[number].end):
+                note(pop, SEEN, row, stage, time)
+            number = pop.shelves[number].following

@@ -1,203 +1,220 @@
 """The individuals of one replicate in discrete time, and how they join and leave.
 
-They are the first `size` rows of `people` and `traits`, in order of id. Those who join are written
-after them and the dead are only marked, until `settle` applies both: so every rate in between sees
-the population as it stood.
+The rows of `people` and `traits` come in *shelves*, each of which holds one stage. A step first
+marks everyone's fate and draws the litters, so that every rate sees the population as it stood.
+Newcomers then go on fresh shelves, and `settle` moves the survivors there too. Each old shelf is
+used again as soon as it is empty, while it is still in the processor's cache.
 """
 
-import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from abm.compiled import sampling, tables
 from abm.compiled.formulas import COUNTS, TIME, TOTAL
-from abm.compiled.jit import inlined, kernel
+from abm.compiled.generator import Generator, new_generator
+from abm.compiled.jit import inlined, kernel, rare
 from abm.compiled.pages import Page, follows_events, new_page, note
+from abm.compiled.people import PERSON, christen
 from abm.compiled.status import AT_LIMIT, OUT_OF_ROOM, fail, new_status
-from abm.compiled.tables import NONE, Rules, record
+from abm.compiled.structs import Record
+from abm.compiled.tables import DEAD, NONE, Rules, record
+from abm.compiled.traits import Stock, discard_stock, give_traits, new_stock
 from abm.scenario.journal import DIED, JOINED, MOVED, NO_PARENT
 
-PERSON = record(id="i8", parent="i8", born="f8", entered="f8", offspring="i4", stage="i4")
-DEAD = -1
+SHELF_ROWS = 1024
+OVERRUN = 16  # spare entries at the end of `parents`, for births.py
+# A shelf holds the rows `first` to `end`. It is in a stage's list, or in that of the free shelves.
+SHELF = record(first="i8", end="i8", following="i8")
+# A stage's first shelf as it stands, and the first and last of those that are being filled.
+STAGE = record(shelf="i8", new_shelf="i8", last_shelf="i8", new_size="i8")
+BROOD = record(first_mean="i8", total="f8", weighted_total="f8", size="i8")
 
 
 class Population(NamedTuple):
     people: np.ndarray
     traits: np.ndarray  # row, trait
     fate: np.ndarray  # the stage that each row will have, or DEAD
-    members: np.ndarray  # the rows of the living, grouped by stage; then each joiner's parent's row
-    starts: np.ndarray  # where each stage's group begins in `members`
-    means: np.ndarray  # each member's mean litter under the rule at hand
-    thresholds: np.ndarray  # of the fates at hand
-    tally: np.ndarray  # a spare number for each stage
+    shelves: np.ndarray
+    stages: np.ndarray
+    movers: np.ndarray  # the rows of one shelf that share a fate
+    means: np.ndarray  # of the litters in this step, rule after rule
+    broods: np.ndarray  # what each birth rule, and then each arrival, brings in this step
+    parents: np.ndarray  # the row of each newborn's parent
+    chances: np.ndarray  # of the fates at hand
+    room: int  # for those who stand and those who join, together
+    stock: Stock
     world: np.ndarray
-    rng: np.ndarray
-    status: np.ndarray
+    rng: Generator
+    status: Record
     page: Page
 
     @classmethod
-    def with_room_for(cls, rows: int, rules: Rules, draws: int, limit: int) -> Self:
-        """Memory that is never written costs nothing, so `rows` can be generous."""
+    def with_room_for(cls, room: int, rules: Rules, draws: int, limit: int) -> Self:
+        """Memory that is never written costs nothing, so `room` can be generous."""
         stages = len(rules.fates)
+        shelves = room // SHELF_ROWS + 2 * stages + 3  # some are only partly filled
+        rows = shelves * SHELF_ROWS
+        sources = [rules.links["stage"][birth["first"] : birth["end"]] for birth in rules.births]
+        most_rules = np.bincount(np.concatenate(sources)).max() if sources else 0
         return cls(
             people=np.empty(rows, PERSON),
             traits=np.empty((rows, len(rules.traits))),
             fate=np.empty(rows, np.int32),
-            members=np.empty(rows, np.int32),
-            starts=np.zeros(stages + 1, np.int64),
-            means=np.empty(rows),
-            thresholds=np.zeros(len(rules.links)),
-            tally=np.zeros(stages + 1, np.int64),
+            shelves=np.empty(shelves, SHELF),
+            stages=np.zeros(stages, STAGE),
+            movers=np.zeros(SHELF_ROWS, np.int32),
+            means=np.empty(min(room, limit) * most_rules),
+            broods=np.zeros(len(rules.births) + len(rules.arrivals), BROOD),
+            parents=np.empty(room + OVERRUN, np.int32),
+            chances=np.zeros(len(rules.links)),
+            room=room,
+            stock=new_stock(len(rules.traits)),
             world=np.zeros(COUNTS + stages + draws),
-            rng=np.zeros(4, np.uint64),
+            rng=new_generator(),
             status=new_status(limit),
             page=new_page(len(rules.traits)),
         )
 
 
 @inlined
-def members_of(pop: Population, stage: int) -> tuple[int, int]:
-    return pop.starts[stage], pop.starts[stage + 1]
-
-
-@inlined
 def vacancies(pop: Population) -> int:
     """How many more can join, by the limit and by the memory."""
-    status = pop.status[0]
-    return min(status.limit + status.dying, len(pop.people)) - status.size - status.joining
+    status = pop.status
+    return min(status.limit + status.dying, pop.room) - status.size - status.joining
 
 
-@kernel
+@rare
 def overflow(pop: Population) -> None:
-    status = pop.status[0]
-    at_limit = status.limit + status.dying <= len(pop.people)
-    fail(status, pop.world, AT_LIMIT if at_limit else OUT_OF_ROOM, NONE, 0.0)
-
-
-@kernel
-def immigrate(pop: Population, count: float, stage: int, born: float, entered: float) -> None:
-    """Queue individuals that have no parent here."""
-    if count > vacancies(pop):
-        overflow(pop)
-        return
-    first = pop.status[0].size + pop.status[0].joining
-    for row in range(first, first + int(count)):
-        pop.members[row] = NONE
-    enrol(pop, int(count), stage, born, entered)
-
-
-@kernel
-def enrol(pop: Population, count: int, stage: int, born: float, entered: float) -> None:
-    """Queue the next `count` rows, whose parents' rows are already in `members`."""
-    status = pop.status[0]
-    first, first_id = status.size + status.joining, status.last_id + 1
-    for number in range(count):
-        row = first + number
-        person, parent = pop.people[row], pop.members[row]
-        person.id = first_id + number
-        person.parent = NO_PARENT if parent == NONE else pop.people[parent].id
-        person.born, person.entered, person.offspring, person.stage = born, entered, 0, stage
-        pop.fate[row] = stage
-    status.joining += count
-    status.last_id += count
-
-
-@inlined
-def _draw_trait(rng: sampling.State, trait: Any, categories: np.ndarray) -> float:
-    if trait.family == tables.GAMMA:
-        return sampling.gamma(rng, trait.a) * trait.b
-    if trait.family == tables.UNIFORM:
-        return trait.a + (trait.b - trait.a) * sampling.uniform(rng)
-    if trait.family == tables.BETA:
-        return sampling.beta(rng, trait.a, trait.b)
-    if trait.family == tables.CATEGORICAL:
-        u, category = sampling.uniform(rng), trait.first
-        while u >= categories[category].threshold:
-            category += 1
-        return categories[category].value
-    x = trait.a + trait.b * sampling.normal(rng)
-    return x if trait.family == tables.NORMAL else math.exp(x)
-
-
-@inlined
-def give_trait(rules: Rules, pop: Any, row: int, parent: int, column: int) -> None:
-    trait = rules.traits[column]
-    if parent != NONE and trait.inherit > 0 and sampling.uniform(pop.rng) < trait.inherit:
-        pop.traits[row, column] = pop.traits[parent, column]
-    else:
-        pop.traits[row, column] = _draw_trait(pop.rng, trait, rules.categories)
-
-
-@kernel
-def _endow(rules: Rules, pop: Population, first: int, end: int) -> None:
-    """Give those who join their traits, and their parents the credit."""
-    for column in range(len(rules.traits)):
-        for row in range(first, end):
-            give_trait(rules, pop, row, pop.members[row], column)
-    for row in range(first, end):
-        if pop.members[row] != NONE:
-            pop.people[pop.members[row]].offspring += 1
-
-
-@kernel
-def _note_changes(pop: Population, loss: int) -> None:
-    size, time = pop.status[0].size, pop.world[TIME]
-    for row in range(size, size + pop.status[0].joining):
-        note(pop, JOINED, row, pop.fate[row], time)
-    for row in range(size):
-        if pop.fate[row] == DEAD:
-            note(pop, loss, row, pop.people[row].stage, time)
-        elif pop.fate[row] != pop.people[row].stage:
-            note(pop, MOVED, row, pop.fate[row], time)
-
-
-@kernel
-def settle(rules: Rules, pop: Population, loss: int) -> None:
-    """Apply every queued change, at the world's time. The journal notes the dead as `loss`."""
-    status, people, time = pop.status[0], pop.people, pop.world[TIME]
-    end = status.size + status.joining
-    _endow(rules, pop, status.size, end)
-    if follows_events(pop):
-        _note_changes(pop, loss)
-    for index in range(len(pop.tally)):
-        pop.tally[index] = 0
-    # Everyone is copied down, and the next one overwrites the dead: there is no branch to guess.
-    kept = 0
-    for row in range(end):
-        fate, entered = pop.fate[row], people[row].entered
-        entered = entered if fate == people[row].stage else time
-        people[kept] = people[row]
-        people[kept].stage, people[kept].entered = fate, entered
-        for column in range(pop.traits.shape[1]):
-            pop.traits[kept, column] = pop.traits[row, column]
-        pop.fate[kept] = fate
-        pop.tally[fate + 1] += 1
-        kept += fate != DEAD
-    status.size, status.joining, status.dying = kept, 0, 0
-    _group_by_stage(pop)
-
-
-@kernel
-def _group_by_stage(pop: Population) -> None:
-    size = pop.status[0].size
-    pop.world[TOTAL] = size
-    for stage in range(len(pop.starts) - 1):
-        count = pop.tally[stage + 1]
-        pop.world[COUNTS + stage] = count
-        pop.starts[stage + 1] = pop.starts[stage] + count
-        pop.tally[stage] = pop.starts[stage]
-    for row in range(size):
-        stage = pop.fate[row]
-        pop.members[pop.tally[stage]] = row
-        pop.tally[stage] += 1
+    at_limit = pop.status.limit + pop.status.dying <= pop.room
+    fail(pop, AT_LIMIT if at_limit else OUT_OF_ROOM, NONE, 0.0)
 
 
 @kernel
 def found(rules: Rules, pop: Population) -> None:
     """Empty the population, and bring in the founders."""
-    status = pop.status[0]
+    status = pop.status
     status.size = status.joining = status.dying = status.last_id = 0
-    for group in rules.founders:
-        immigrate(pop, group["count"], group.stage, -group.age, -group.stage_age)
-    settle(rules, pop, DIED)
+    status.free_shelf, status.shelves_used = NONE, 0
+    for stage in range(len(pop.stages)):
+        entry = pop.stages[stage]
+        entry.shelf, entry.new_shelf, entry.new_size = NONE, NONE, 0
+    discard_stock(pop.stock)
+    for index in range(len(rules.founders)):
+        group = rules.founders[index]
+        immigrate(rules, pop, group.count, group.stage, -group.age, -group.stage_age)
+
+
+@kernel
+def immigrate(
+    rules: Rules, pop: Population, count: float, stage: int, born: float, entered: float
+) -> None:
+    if count > vacancies(pop):
+        overflow(pop)
+    else:
+        pop.status.joining += int(count)
+        enrol(rules, pop, int(count), NONE, stage, born, entered)
+
+
+@kernel
+def enrol(
+    rules: Rules, pop: Population, count: int, brood: int, stage: int, born: float, entered: float
+) -> None:
+    """Shelve newcomers. Their parents are in `parents` from `brood` on, unless that is NONE."""
+    while count:
+        first, taken = _claim(pop, stage, count)
+        first_id = pop.status.last_id + 1
+        for number in range(taken):
+            parent = NO_PARENT if brood == NONE else pop.people[pop.parents[brood + number]].id
+            christen(pop.people[first + number], first_id + number, parent, stage, born, entered)
+        pop.status.last_id += taken
+        for column in range(len(rules.traits)):
+            give_traits(rules, pop, first, taken, brood, column)
+        for row in range(first, first + taken if follows_events(pop) else first):
+            note(pop, JOINED, row, stage, pop.world[TIME])
+        count, brood = count - taken, NONE if brood == NONE else brood + taken
+
+
+@kernel
+def settle(rules: Rules, pop: Population, loss: int) -> None:
+    """Take everyone to its fate, at the world's time. `loss` is DIED, or REMOVED after an action."""
+    status = pop.status
+    for stage in range(len(pop.stages)):
+        fates = rules.fates[stage]
+        while pop.stages[stage].shelf != NONE:
+            number = pop.stages[stage].shelf
+            shelf = pop.shelves[number]
+            if follows_events(pop):
+                _note_changes(pop, shelf, stage, loss)
+            if loss == DIED:
+                for link in range(fates.first_exit, fates.end_exit):
+                    _move(pop, shelf, stage, rules.links[link].stage)
+            else:
+                _move(pop, shelf, stage, stage)
+            pop.stages[stage].shelf = shelf.following
+            shelf.following, status.free_shelf = status.free_shelf, number
+    status.size = status.joining = status.dying = 0
+    for stage in range(len(pop.stages)):
+        entry = pop.stages[stage]
+        entry.shelf = entry.new_shelf
+        pop.world[COUNTS + stage] = entry.new_size
+        status.size += entry.new_size
+        entry.new_shelf, entry.new_size = NONE, 0
+    pop.world[TOTAL] = status.size
+
+
+@kernel
+def _move(pop: Population, shelf: Record, stage: int, to: int) -> None:
+    """Copy those on a shelf whose fate is `to`."""
+    count, done, time = 0, 0, pop.world[TIME]
+    for row in range(shelf.first, shelf.end):
+        pop.movers[count] = row  # the next overwrites it unless it moves: there is no branch
+        count += pop.fate[row] == to
+    while done < count:
+        first, taken = _claim(pop, to, count - done)
+        for number in range(taken):
+            pop.people[first + number] = pop.people[pop.movers[done + number]]
+            if to != stage:
+                pop.people[first + number].stage, pop.people[first + number].entered = to, time
+        for column in range(len(pop.traits[first])):
+            for number in range(taken):
+                pop.traits[first + number][column] = pop.traits[pop.movers[done + number]][column]
+        done += taken
+
+
+@rare
+def _note_changes(pop: Population, shelf: Record, stage: int, loss: int) -> None:
+    for row in range(shelf.first, shelf.end):
+        if pop.fate[row] == DEAD:
+            note(pop, loss, row, stage, pop.world[TIME])
+        elif pop.fate[row] != stage:
+            note(pop, MOVED, row, pop.fate[row], pop.world[TIME])
+
+
+@inlined
+def _claim(pop: Population, stage: int, wanted: int) -> tuple[int, int]:
+    """The first of some rows on a stage's fresh shelves, and how many: from 1 to `wanted`."""
+    entry = pop.stages[stage]
+    if entry.new_size % SHELF_ROWS == 0:
+        _open_shelf(pop, entry)
+    shelf = pop.shelves[entry.last_shelf]
+    first, taken = shelf.end, min(wanted, shelf.first + SHELF_ROWS - shelf.end)
+    shelf.end += taken
+    entry.new_size += taken
+    return first, taken
+
+
+@inlined
+def _open_shelf(pop: Population, entry: Record) -> None:
+    status, number = pop.status, pop.status.free_shelf
+    if number == NONE:
+        number = status.shelves_used
+        status.shelves_used += 1
+    else:
+        status.free_shelf = pop.shelves[number].following
+    if entry.new_size == 0:
+        entry.new_shelf = number
+    else:
+        pop.shelves[entry.last_shelf].following = number
+    entry.last_shelf, shelf = number, pop.shelves[number]
+    shelf.first = shelf.end = number * SHELF_ROWS
+    shelf.following = NONE
