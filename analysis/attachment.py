@@ -38,7 +38,7 @@ def main() -> None:
             "selection": lives["selection_differential"]["fitness"],
         }
         rows[name] = {
-            k: f"{x['estimate']:.5g} ± {x['high'] - x['estimate']:.2g}" for k, x in figures.items()
+            k: f"{x['estimate']:.5g} ± {x['high'] - x['estimate']:.3g}" for k, x in figures.items()
         }
     counts.set(xlabel="Time (step)", ylabel="Mean size (individuals, log scale)", yscale="log")
     lines.set(xlabel="Time (step)", ylabel="Founders with a living line", ylim=0)

@@ -1,6 +1,7 @@
 """How do lasting differences among females change the matrix model's risk of extinction?"""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,36 +10,37 @@ import abm
 
 FIGURES = Path(__file__).parent / "figures"
 REPLICATES = 2_000
-SPREADS = (0.25, 0.5, 0.75, 1)
+SPREADS = (0.1, 0.2, 0.3, 0.5)
 KINDS = {"survival": ["survival_cv"], "breeding": ["breeding_cv"]}
 KINDS["both"] = KINDS["survival"] + KINDS["breeding"]
+LIFESPANS: dict[str, dict[str, Any]] = {
+    "No old age, as in the matrices": {},
+    "Every life ends at 30": {"actions": [{"every": 1, "remove": "age >= 30"}]},
+}
 
 
-def change_in_risk(change: dict[str, float | str]) -> dict[str, float]:
-    alike = {"survival_cv": 0, "breeding_cv": 0}
+def change_in_risk(lifespan: dict[str, Any], change: dict[str, float]) -> dict[str, float]:
+    alike = lifespan | {"survival_cv": 0, "breeding_cv": 0}
     found = abm.compare("polar-bear-differences", set=alike, change=change, replicates=REPLICATES)
     risk = found["outcomes"]["extinction_probability"]
-    return {"matrix": risk["a"], "risk": risk["b"], **risk["difference"]}
+    return {"alike": risk["a"], "differing": risk["b"], **risk["difference"]}
 
 
 def main() -> None:
-    figure = Figure(figsize=(7, 3.8), layout="constrained")
-    ax = figure.subplots()
-    ax.axhline(0, color="grey", linewidth=0.5)
-    arms = [(f"individuals differ in {kind}", keys, "compiled") for kind, keys in KINDS.items()]
-    arms.append(("their averages alone, as counts", KINDS["both"], "counts"))
-    colours = ("#0072B2", "#009E73", "#D55E00", "#222222")
-    for (name, keys, engine), colour, marker in zip(arms, colours, "os^D", strict=True):
-        changes = [dict.fromkeys(keys, spread) | {"run.engine": engine} for spread in SPREADS]
-        table = 100 * pd.DataFrame(map(change_in_risk, changes), index=SPREADS)
-        errors = table.high - table.estimate
-        ax.errorbar(SPREADS, table.estimate, errors, color=colour, marker=marker, label=name)
-        print(name, table.round(1).to_string(), sep="\n")
-    ax.set(
-        xlabel="Spread among females (standard deviation / mean)",
-        ylabel="Change in the risk within 100 years\n(percentage points)",
-    )
-    ax.legend(frameon=False)
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    axes = figure.subplots(1, 2, sharey=True)
+    for ax, (title, lifespan) in zip(axes, LIFESPANS.items(), strict=True):
+        ax.axhline(0, color="grey", linewidth=0.5)
+        styles = (("#0072B2", "o"), ("#009E73", "s"), ("#D55E00", "^"))
+        for (kind, keys), (colour, marker) in zip(KINDS.items(), styles, strict=True):
+            rows = [change_in_risk(lifespan, dict.fromkeys(keys, spread)) for spread in SPREADS]
+            table = 100 * pd.DataFrame(rows, index=SPREADS)
+            errors, label = table.high - table.estimate, f"differ in {kind}"
+            ax.errorbar(SPREADS, table.estimate, errors, color=colour, marker=marker, label=label)
+            print(f"{title}: they {label}", table.round(1).to_string(), sep="\n")
+        ax.set(title=title, xlabel="Spread among females (standard deviation / mean)")
+    axes[0].set_ylabel("Change in the risk of extinction\nwithin 100 years (percentage points)")
+    axes[1].legend(frameon=False)
     figure.savefig(FIGURES / "polar-bear-differences.png", dpi=90)
 
 

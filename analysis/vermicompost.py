@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import abm
 
 FIGURES = Path(__file__).parent / "figures"
-HARVESTS = (0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1)
+HARVESTS = (0.2, 0.4, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1)
 
 
 def doubling_time(changes: dict[str, float]) -> float:
