@@ -5,7 +5,8 @@ from abm.compiled.event_tables import ARRIVAL, DEATH, PLAIN_BIRTH, PLAIN_DEATH, 
 from abm.compiled.formulas import TIME
 from abm.compiled.generator import uniform
 from abm.compiled.jit import inlined, rare
-from abm.compiled.measures import draw_anyone, draw_index, draw_member, sum_of
+from abm.compiled.lottery import draw_anyone
+from abm.compiled.measures import draw_index, draw_member, sum_of
 from abm.compiled.roster import Roster, has_room, join, leave, move, reread, tell
 from abm.compiled.status import is_accepted, rate, raw_rate
 from abm.compiled.structs import Record
@@ -17,7 +18,7 @@ _TRIES = 200  # at drawing a parent by thinning, before every parent's claim is 
 
 
 def fire(rules: Rules, events: Events, pop: Roster, index: int) -> int:
-    """Returns the change in size. Plain events, which any member is as likely to cause, come first."""
+    """Returns the change in size. An event is plain if any member is as likely to cause it."""
     channel = events.channels[index]
     if channel.plain == PLAIN_DEATH:
         return _die(events, pop, draw_anyone(pop, channel.stage), channel.stage)
@@ -80,18 +81,15 @@ def _draw_parent(rules: Rules, events: Events, pop: Roster, channel: Record) -> 
     """In proportion to rate × weight; NONE if that is 0 for all."""
     claims = events.measures[channel.claims]
     if claims.tree != NONE and pop.lotteries[claims.tree].is_open:
-        game, tree, size = (
-            pop.lotteries[claims.tree],
-            pop.trees[claims.tree],
-            pop.sizes[claims.stage],
-        )
-        # The sum of the claims is at most this. If it could be wrong, it must be worked out.
-        if 0 < raw_rate(rules, pop, claims.shared, 0) * game.ceiling * size <= FINITE:
-            place = lottery.draw(pop.rng, game, tree, pop.levels, size)
-            if place != NONE:
-                return pop.starts[claims.stage] + place
+        ceiling, size = pop.lotteries[claims.tree].ceiling, pop.sizes[claims.stage]
+        most = raw_rate(rules, pop, claims.shared, 0) * ceiling * size
+        # If the sum of the claims could be out of range, it must be worked out.
+        if 0 < most <= FINITE and ceiling > lottery.LEAST_CEILING:
+            row = lottery.draw(pop, claims.tree, claims.stage)
+            if row != NONE:
+                return row
         else:
-            lottery.close(game, tree, pop.levels, size)
+            lottery.close(pop, claims.tree, size)
     return _draw_parent_by_sums(rules, events, pop, channel)
 
 

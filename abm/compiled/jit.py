@@ -9,9 +9,11 @@ from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
 from abm.compiled.linking import as_part
+from abm.compiled.structs import find_item
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -64,3 +66,14 @@ def _type_pick(_, condition, a, b):  # type: ignore[no-untyped-def]
 # `pick(condition, a, b)` is `a if condition else b` without a branch. When the condition is a
 # matter of chance the processor guesses it wrong, and each wrong guess costs ten random numbers.
 pick: Any = intrinsic(_type_pick)
+
+
+def _emit_prefetch(_: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+    address, number = find_item(builder, signature.args[0], *values)[0], ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(hint, [address, number(0), number(3), number(1)])  # to read, keep, as data
+
+
+# `prefetch(array, index)` starts an item on its way from memory. It changes nothing but the time.
+prefetch: Any = intrinsic(lambda _, array, index: (types.void(array, types.int64), _emit_prefetch))

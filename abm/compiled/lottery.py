@@ -4,66 +4,128 @@ A member is picked at random, and accepted with the chance weight / ceiling. Tha
 ceiling at or above every weight, and quick while the weights are not too uneven. Now and then they
 are reviewed: the ceiling comes down to the largest, or the lottery closes and the tree takes over
 for the rest of the replicate. Every try is a fair one, so neither can bias a draw.
+
+In a large population the time goes in waiting for memory. So the random words are drawn some turns
+before their use, and what they point to is fetched meanwhile. That is only a hint to the processor.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from abm.compiled import sum_tree
 from abm.compiled.generator import Generator, scale, take
-from abm.compiled.jit import inlined, pick, rare
-from abm.compiled.structs import Record
+from abm.compiled.jit import inlined, pick, prefetch, rare
+from abm.compiled.people import fetch_ahead
 from abm.compiled.tables import NONE, record
 from abm.scenario.checks import FINITE
 
-LOTTERY = record(ceiling="f8", rounds="i8", is_open="i8")
+LOTTERY = record(ceiling="f8", rounds="i8", reviewed="i8", is_open="i8")
+SPARE_LEAVES = 256  # always 0, after the last member's
 
 _TRIES = 8  # in a round, which has no branch to guess
+_AHEAD = 8  # turns
+TICKETS, PICKS = _AHEAD * _TRIES, _AHEAD
 _ROUNDS_FOR_EACH_MEMBER = 2  # between reviews, so that they cost little
-_MOST_TRIES = 24  # on average; beyond this the tree is quicker
+_MOST_TRIES = 32  # on average; beyond this the tree is quicker
+LEAST_CEILING = 1e-280  # below this, a fraction of it would lose digits
+_LARGE = 1 << 14  # members, who no longer fit in the processor's cache
 
 
 @inlined
-def start(lottery: Record, needs_total: bool) -> None:
-    lottery.ceiling, lottery.rounds, lottery.is_open = 0.0, 0, not needs_total
+def start(pop: Any, tree: int, needs_total: bool) -> None:
+    lottery = pop.lotteries[tree]
+    lottery.ceiling, lottery.rounds, lottery.reviewed, lottery.is_open = 0.0, 0, 0, not needs_total
+    draw_words(pop.rng, pop.tickets[tree], 0, TICKETS)
 
 
 @inlined
-def admit(lottery: Record, weight: float) -> None:
-    if not weight <= lottery.ceiling:
-        lottery.ceiling = math.inf if math.isnan(weight) else weight
+def draw_words(rng: Generator, words: np.ndarray, first: int, count: int) -> None:
+    fresh = take(rng, count)
+    for index in range(count):
+        words[first + index] = rng.words[fresh + index]
 
 
 @inlined
-def draw(rng: Generator, lottery: Record, tree: np.ndarray, levels: np.ndarray, size: int) -> int:
-    """A place, or NONE if the lottery has closed."""
-    while lottery.is_open:
-        first, winner, unit = take(rng, _TRIES), NONE, lottery.ceiling * 2.0**-53
-        for index in range(_TRIES):
-            place, fraction = scale(rng.words[first + index], size)
-            winner = pick(fraction * unit < tree[place], place, winner)
+def admit(pop: Any, tree: int, weight: float) -> None:
+    if not weight <= pop.lotteries[tree].ceiling:
+        pop.lotteries[tree].ceiling = math.inf if math.isnan(weight) else weight
+
+
+@inlined
+def draw_anyone(pop: Any, stage: int) -> int:
+    """The row of a member, each with the same chance."""
+    first, size, turn = pop.starts[stage], pop.sizes[stage], pop.status.picks & (PICKS - 1)
+    place, _ = scale(pop.picks[turn], size)
+    draw_words(pop.rng, pop.picks, turn, 1)
+    pop.status.picks += 1
+    if size > _LARGE:
+        later, _ = scale(pop.picks[turn], size)
+        fetch_ahead(pop, first + later)
+        for tree in range(len(pop.trees)):
+            prefetch(pop.trees[tree], later)
+    return first + place
+
+
+@inlined
+def draw(pop: Any, tree: int, stage: int) -> int:
+    """The row of a member, in proportion to its leaf; or NONE if the lottery has closed."""
+    lottery, size = pop.lotteries[tree], pop.sizes[stage]
+    # With some empty places, which never win, a word points to the same place for a good while.
+    places = size | (SPARE_LEAVES - 1) if size > _LARGE else size
+    while True:
+        winner = _play(pop, tree, lottery.rounds, places)
+        draw_words(pop.rng, pop.tickets[tree], _first_ticket(lottery.rounds), _TRIES)
+        if size > _LARGE:
+            _look_ahead(pop, tree, stage, places)
         lottery.rounds += 1
         if winner != NONE:
-            return winner
-        if lottery.rounds > _ROUNDS_FOR_EACH_MEMBER * size:
-            review(lottery, tree, levels, size)
-    return NONE
+            return pop.starts[stage] + winner
+        if lottery.rounds - lottery.reviewed > _ROUNDS_FOR_EACH_MEMBER * size:
+            _review(pop, tree, size)
+            if not lottery.is_open:
+                return NONE
+
+
+@inlined
+def _first_ticket(round: int) -> int:
+    return (round & (_AHEAD - 1)) * _TRIES
+
+
+@inlined
+def _play(pop: Any, tree: int, round: int, places: int) -> int:
+    """The place of the last try that is accepted, or NONE."""
+    winner, unit = NONE, pop.lotteries[tree].ceiling * 2.0**-53
+    for index in range(_TRIES):
+        place, fraction = scale(pop.tickets[tree][_first_ticket(round) + index], places)
+        winner = pick(fraction * unit < pop.trees[tree][place], place, winner)
+    return winner
 
 
 @rare
-def review(lottery: Record, tree: np.ndarray, levels: np.ndarray, size: int) -> None:
-    total = largest = 0.0
-    for place in range(size):
-        total += tree[place]
-        largest = tree[place] if tree[place] > largest else largest
-    lottery.ceiling, lottery.rounds = largest, 0
-    if not (0 < total <= FINITE and largest / total * size <= _MOST_TRIES):
-        close(lottery, tree, levels, size)
+def _look_ahead(pop: Any, tree: int, stage: int, places: int) -> None:
+    """Fetch the leaves for the newest round, and the likely winner of one whose leaves have come."""
+    round = pop.lotteries[tree].rounds
+    for index in range(_TRIES):
+        place, _ = scale(pop.tickets[tree][_first_ticket(round) + index], places)
+        prefetch(pop.trees[tree], place)
+    fetch_ahead(pop, pop.starts[stage] + max(_play(pop, tree, round + _AHEAD // 2, places), 0))
 
 
 @rare
-def close(lottery: Record, tree: np.ndarray, levels: np.ndarray, size: int) -> None:
-    lottery.is_open = False
+def _review(pop: Any, tree: int, size: int) -> None:
+    lottery, leaves, total, largest = pop.lotteries[tree], pop.trees[tree], 0.0, 0.0
     for place in range(size):
-        sum_tree.put(tree, levels, size, place, tree[place])
+        total += leaves[place]
+        largest = leaves[place] if leaves[place] > largest else largest
+    lottery.ceiling, lottery.reviewed = largest, lottery.rounds
+    if not (largest > LEAST_CEILING and total <= FINITE and largest / total * size <= _MOST_TRIES):
+        close(pop, tree, size)
+
+
+@rare
+def close(pop: Any, tree: int, size: int) -> None:
+    pop.lotteries[tree].is_open = False
+    for place in range(size):
+        sum_tree.put(pop.trees[tree], pop.levels, size, place, pop.trees[tree][place])

@@ -6,8 +6,9 @@ import numpy as np
 
 from abm.compiled import sum_tree
 from abm.compiled.event_tables import Events
-from abm.compiled.generator import Generator, scale, take, uniform
+from abm.compiled.generator import Generator, uniform
 from abm.compiled.jit import inlined, kernel, rare
+from abm.compiled.lottery import draw_anyone
 from abm.compiled.roster import Roster
 from abm.compiled.status import BAD_SUM, fail, rate, raw_rate
 from abm.compiled.tables import NONE, Rules
@@ -66,12 +67,6 @@ def draw_member(rules: Rules, events: Events, pop: Roster, index: int) -> int:
         return draw_anyone(pop, measure.stage)
     size = pop.sizes[measure.stage]
     return pop.starts[measure.stage] + _draw_unevenly(rules, events, pop, index, size)
-
-
-@inlined
-def draw_anyone(pop: Roster, stage: int) -> int:
-    place, _ = scale(pop.rng.words[take(pop.rng, 1)], pop.sizes[stage])
-    return pop.starts[stage] + place
 
 
 @kernel

@@ -32,6 +32,8 @@ class Roster(NamedTuple):
     trees: np.ndarray  # the members' own factors, by place
     levels: np.ndarray
     lotteries: np.ndarray  # one for each tree
+    tickets: np.ndarray  # the random words of each lottery's next rounds
+    picks: np.ndarray  # the same for draws with equal chances
     sums: np.ndarray  # of each measure of claims, as last worked out
     values: np.ndarray  # a spare number for each row
     stock: Stock
@@ -45,7 +47,7 @@ class Roster(NamedTuple):
     def with_room_for(
         cls, blocks: Sequence[int], rules: Rules, events: Events, draws: int, limit: int
     ) -> Self:
-        rows, levels = sum(blocks), sum_tree.level_starts(max(blocks))
+        rows, levels = sum(blocks), sum_tree.level_starts(max(blocks) + lottery.SPARE_LEAVES)
         return cls(
             people=np.empty(rows, PERSON),
             traits=np.empty((rows, len(rules.traits))),
@@ -54,6 +56,8 @@ class Roster(NamedTuple):
             trees=np.zeros((len(events.trees), levels[-1])),
             levels=levels,
             lotteries=np.zeros(len(events.trees), lottery.LOTTERY),
+            tickets=np.zeros((len(events.trees), lottery.TICKETS), np.uint64),
+            picks=np.zeros(lottery.PICKS, np.uint64),
             sums=np.zeros(len(events.measures)),
             values=np.empty(rows),
             stock=new_stock(len(rules.traits)),
@@ -69,12 +73,13 @@ def empty(events: Events, pop: Roster) -> None:
     for tree in range(len(events.trees)):
         entry = events.trees[tree]
         sum_tree.clear(pop.trees[tree], pop.levels, pop.sizes[entry.stage])
-        lottery.start(pop.lotteries[tree], entry.needs_total)
+        lottery.start(pop, tree, entry.needs_total)
     for stage in range(events.stages):
         pop.sizes[stage] = 0
         pop.world[COUNTS + stage] = 0
     pop.world[TOTAL] = 0
-    pop.status.last_id = 0
+    pop.status.last_id = pop.status.picks = 0
+    lottery.draw_words(pop.rng, pop.picks, 0, lottery.PICKS)
     discard_stock(pop.stock)
 
 
@@ -166,7 +171,7 @@ def reread(rules: Rules, events: Events, pop: Roster, tree: int, place: int) -> 
     entry = events.trees[tree]
     value = raw_rate(rules, pop, entry.own, pop.starts[entry.stage] + place)
     value = value if value >= 0 else math.nan
-    lottery.admit(pop.lotteries[tree], value)
+    lottery.admit(pop, tree, value)
     _put(pop, tree, pop.sizes[entry.stage], place, value)
 
 

@@ -20,6 +20,7 @@ STATUS = record(
     last_id="i8",
     census="i8",  # the next one, in continuous time
     proposed="i8",  # events so far
+    picks="i8",  # members drawn with equal chances so far
     era="i8",  # goes up whenever the environment may have changed the rates
     limit="i8",
     lowest="f8",  # the least size so far

@@ -227,7 +227,7 @@ def _is_indexing(kinds: Sequence[Any]) -> bool:
     return isinstance(kinds[0], _Span) and isinstance(kinds[1], types.Integer)
 
 
-def _find_item(builder: Any, kind: _Span, span: Any, index: Any) -> tuple[Any, list[Any]]:
+def find_item(builder: Any, kind: _Span, span: Any, index: Any) -> tuple[Any, list[Any]]:
     """Its address and its shape."""
     shape = [builder.extract_value(span, 1 + axis) for axis in range(1, kind.dimensions)]
     for length in (*shape, _WORD(kind.element.itemsize)):
@@ -243,7 +243,7 @@ def _length(_: Any, builder: Any, __: Any, values: Sequence[Any]) -> Any:
 @lower_builtin(operator.getitem, _Span, types.int64)  # type: ignore[untyped-decorator]
 def _get_item(_: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
     kind = signature.args[0]
-    address, shape = _find_item(builder, kind, *values)
+    address, shape = find_item(builder, kind, *values)
     if shape:
         return cgutils.make_anonymous_struct(builder, [address, *shape])
     return address if kind.element.names else _load(builder, address, kind.element)
@@ -252,7 +252,7 @@ def _get_item(_: Any, builder: Any, signature: Any, values: Sequence[Any]) -> An
 @lower_builtin(operator.setitem, _Span, types.int64, types.Any)  # type: ignore[untyped-decorator]
 def _set_item(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
     kind = signature.args[0]
-    address, shape = _find_item(builder, kind, *values[:2])
+    address, shape = find_item(builder, kind, *values[:2])
     assert not shape
     if kind.element.names:
         cgutils.raw_memmove(builder, address, values[2], _WORD(1), kind.element.itemsize)
