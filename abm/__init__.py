@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from abm.api.analysis import Analysis
     from abm.api.comparing import compare
     from abm.api.exact import exact_moments, master_equation
+    from abm.api.exploring import explore
     from abm.api.growth import GrowthFit, fit_growth
     from abm.api.logistic import bifurcation, logistic_map
     from abm.api.matrices import matrix
@@ -47,6 +48,7 @@ __all__ = [
     "bifurcation",
     "compare",
     "exact_moments",
+    "explore",
     "fit_growth",
     "fit_turnover",
     "list_scenarios",
@@ -75,6 +77,7 @@ _HOMES = {
     "bifurcation": "abm.api.logistic",
     "compare": "abm.api.comparing",
     "exact_moments": "abm.api.exact",
+    "explore": "abm.api.exploring",
     "fit_growth": "abm.api.growth",
     "fit_turnover": "abm.api.surveys",
     "list_scenarios": "abm.api.starting",

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import abm
-from abm.cli import aggregates, experiments, options, output, surveys
+from abm.cli import aggregates, experiments, exploring, options, output, surveys
 from abm.errors import InputError, LimitError
 
 app = typer.Typer(
@@ -79,6 +79,7 @@ app.command(epilog="Example: abm validate earthworm-continuous")(experiments.val
 app.command(epilog="Example: abm compare polar-bear --change p=0.2")(experiments.compare)
 app.command(epilog="Example: abm sweep earthworm --vary p_j=0.1:0.9:0.2")(experiments.sweep)
 app.command(epilog="Example: abm report results/polar-bear --figures pdf")(experiments.report)
+app.command(epilog="Example: abm explore polar-bear --set p=0.2")(exploring.explore)
 app.command(epilog="Example: abm survey results/kendall --visits 3 --detection 0.7")(surveys.survey)
 app.command(epilog="Example: abm matrix thistle.csv --fecundity flowering:small")(aggregates.matrix)
 app.command(epilog="Example: abm logistic-map 3.7")(aggregates.logistic_map)
