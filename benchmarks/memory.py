@@ -34,7 +34,9 @@ CASES: dict[str, Callable[[float], object]] = {
     "1e7 weighted individuals in continuous time": lambda s: jobs.crowded_island(
         int(1e7 * s), 1, "compiled", jobs.WEIGHTED | {"run.max_individuals": 20_000_000}, 1
     ),
-    "1e5 earthworms for 1,000 steps, in which 27 million live": lambda s: _steady(int(1e5 * s), 1000),
+    "1e5 earthworms for 1,000 steps, in which 27 million live": lambda s: _steady(
+        int(1e5 * s), 1000
+    ),
     "1e5 replicates of `alonso-mckane`, whose counts are 39 MiB": lambda s: abm.run(
         "alonso-mckane", replicates=int(1e5 * s), workers=1
     ),

@@ -49,7 +49,9 @@ def run(until: int, seed: int) -> np.ndarray:
             claims = mothers[:, FITNESS].cumsum()
             young = np.empty((born, 4))
             young[:, ID] = np.arange(last_id + 1, last_id + 1 + born)
-            young[:, PARENT] = mothers[:, ID].take(claims.searchsorted(rng.random(born) * claims[-1]))
+            young[:, PARENT] = mothers[:, ID].take(
+                claims.searchsorted(rng.random(born) * claims[-1])
+            )
             young[:, BORN], young[:, FITNESS] = time - 2, rng.gamma(SHAPE, 1 / SHAPE, born)
             bears = np.concatenate([bears, young])
             stage, last_id = np.concatenate([stage, np.zeros(born, np.int64)]), last_id + born

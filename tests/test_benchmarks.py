@@ -1,4 +1,4 @@
-"""Each baseline of `make bench` is the same model as ours. The plain Mesa one is in test_examples."""
+"""Each baseline of `make bench` is the same model as ours. For plain Mesa, see test_examples."""
 
 import numpy as np
 import pytest
@@ -25,7 +25,9 @@ def test_numpy_earthworms_have_our_counts(effort):
     theirs = np.array([numpy_worms.run(START, 4, seed) for seed in range(2_000 * effort)])
     assert_same_distribution(theirs, counts(WORMS, until=4, replicates=20_000 * effort))
     with pytest.raises(AssertionError):
-        assert_same_distribution(theirs, counts(WORMS, until=4, replicates=20_000, set={"r_a": 4.7}))
+        assert_same_distribution(
+            theirs, counts(WORMS, until=4, replicates=20_000, set={"r_a": 4.7})
+        )
 
 
 def test_numpy_earthworms_have_our_fitness_and_families(effort):
@@ -82,7 +84,7 @@ def test_rebop_runs_our_island_study(islands, effort):
 
 
 def test_the_events_that_are_credited_are_those_that_happen():
-    """Every birth and arrival takes an id, and the deaths are as many but for the change in size."""
+    """Each birth and arrival takes an id, and the deaths are as many less the change in size."""
     capacity, until = 1_000, 200
     scenario = abm.load("haegeman-loreau").set(**jobs.CROWDED, K=capacity, n0=capacity)
     (table,) = survivors(scenario, "compiled", until)

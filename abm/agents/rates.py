@@ -30,7 +30,7 @@ class Rates:
         return value
 
     def fates(self, who: Individual) -> Prospects:
-        """For a stage that is not in `shared_fates`, where it then goes if all its members agree."""
+        """For a stage that is not in `shared_fates`, where it goes if all its members agree."""
         fates = self._fates[who.stage]
         prospects = self._prospects(fates, who)
         if not fates.is_personal:

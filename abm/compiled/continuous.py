@@ -62,6 +62,7 @@ def _run(rules: Rules, table: Events, pop: Any, batch: Batch, first: int) -> int
 def _run_events(
     rules: Rules, table: Events, pop: Any, batch: Batch, replicate: int, end: float
 ) -> None:
+    """Until `end`, or the last census. `luck` is the random bits that choose the next channel."""
     status, time, size = pop.status, pop.world[TIME], pop.world[TOTAL]
     pause = min(batch.census_times[status.census], end)
     slot = slot_for(pop.memo, int(size % 2.0**32))
@@ -73,11 +74,6 @@ def _run_events(
             if status.trouble != FINE:
                 return
         index = take(pop.rng, 2)
-        # The next channel is found ahead of time, as if this event will go as they usually do.
-        # The processor cannot foresee it, and so learns the sooner that it has guessed wrong.
-        luck, usual_growth = bits(pop.rng, index), table.channels[channel].growth
-        next_slot = slot_for(pop.memo, slot + usual_growth)
-        guess = sampling.rank(pop.memo.thresholds[next_slot], luck)
         time += sampling.exponential_from(pop.rng, index + 1) * pop.memo.odds[slot].mean_wait
         if not time < pause:
             # An event after `end` is dropped: the wait has no memory, and is drawn anew from there.
@@ -90,6 +86,11 @@ def _run_events(
         if status.proposed > batch.max_events:
             fail(pop, OUT_OF_EVENTS, NONE, 0.0)
             return
+        # The next channel is found ahead of time, as if this event will go as they usually do.
+        # The processor cannot foresee it, and so learns the sooner that it has guessed wrong.
+        luck, usual_growth = bits(pop.rng, index), table.channels[channel].growth
+        next_slot = slot_for(pop.memo, slot + usual_growth)
+        guess = sampling.rank(pop.memo.thresholds[next_slot], luck)
         growth = _fire(rules, table, pop, channel)
         if growth != usual_growth:
             next_slot, guess = slot_for(pop.memo, slot + growth), NONE

@@ -16,7 +16,7 @@ from abm.compiled.formulas import Formulas
 from abm.compiled.pages import Scribe
 from abm.compiled.population import Population
 from abm.compiled.roster import Roster
-from abm.compiled.structs import Packed
+from abm.compiled.structs import Packed, on_own_lines
 from abm.compiled.tables import tabulate
 from abm.errors import InputError, LimitError
 from abm.scenario import checks
@@ -73,7 +73,7 @@ class CompiledEngine:
             # The replicate starts again, and takes the same path, with more room.
             blocks = self._larger_blocks()
             del population, self._local.population
-            self._local.population = Packed(self._population(blocks))
+            self._local.population = Packed(on_own_lines(self._population(blocks)))
 
     def cancel(self) -> None:
         self._cancelled[0] = True
@@ -92,7 +92,7 @@ class CompiledEngine:
             least = _FIRST_ROWS[self.scenario.time]
             needs = founders if self.scenario.is_continuous else [sum(founders)]
             blocks = [max(least, _GROWTH * int(need)) for need in needs]
-            self._local.population = Packed(self._population(blocks))
+            self._local.population = Packed(on_own_lines(self._population(blocks)))
         return self._local.population
 
     def _larger_blocks(self) -> list[int]:

@@ -1,6 +1,6 @@
 """Uniform random numbers, made in bulk.
 
-The generator is Doty-Humphrey's SFC64, which passes PractRand and BigCrush, and is word for word
+The generator is Doty-Humphrey's SFC64, from the PractRand test suite, and is word for word
 `numpy.random.SFC64`. One copy must finish a word before it can start the next, so 64 copies run
 side by side, which the processor's vector units do almost for nothing. Their words are used in
 turn. One more copy starts from the replicate's seed and seeds the rest. It then serves the samplers
@@ -35,14 +35,8 @@ class Generator(NamedTuple):
 
 def new_generator() -> Generator:
     state = np.zeros((), [("counter", "u8"), ("used", "i8")])
-    lanes, words = _aligned(3 * LANES, uint64), _aligned(SUPPLY, uint64)
-    return Generator(lanes, words, _aligned(SUPPLY, np.float64), np.zeros(4, uint64), state)
-
-
-def _aligned(length: int, dtype: type) -> np.ndarray:
-    """On a cache line, so that no vector straddles two."""
-    spare: np.ndarray = np.zeros(length + 8, dtype)
-    return spare[-spare.ctypes.data % 64 // 8 :][:length]
+    lanes, words = np.zeros(3 * LANES, uint64), np.zeros(SUPPLY, uint64)
+    return Generator(lanes, words, np.zeros(SUPPLY), np.zeros(4, uint64), state)
 
 
 @inlined

@@ -37,17 +37,17 @@ def rare(function: Function) -> Function:
     return register_jitable(**_INNER, **as_part("noinline", "cold"))(function)
 
 
-def by_class(versions: Mapping[type, Function]) -> Function:
+def by_class(versions: Mapping[type, Any]) -> Callable[..., Any]:
     """A kernel that is one of these, by the class of a named tuple among its arguments."""
 
     def chosen(*_: Any) -> Any:
         raise TypeError("only a kernel can call this")
 
-    def choose(*arguments: Any) -> Function:
+    def choose(*arguments: Any) -> Any:
         return next(versions[a.kind] for a in arguments if getattr(a, "kind", None) in versions)
 
     overload(chosen, jit_options=_INLINED, strict=False)(choose)
-    return chosen  # type: ignore[return-value]
+    return chosen
 
 
 def _emit_pick(_: Any, builder: Any, __: Any, values: Sequence[Any]) -> Any:

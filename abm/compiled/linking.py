@@ -2,8 +2,8 @@
 
 Left to itself, Numba optimizes each function and makes machine code of it, then does so again
 within its caller, and so on up. Only the outermost is ever run, so here the rest are just linked
-into it, which halves the wait. That takes private parts of Numba: on a version that this has not
-been checked against, the kernels are compiled in the usual way, and give the same results.
+into it, which more than halves the wait. That takes private parts of Numba: on a version that this
+has not been checked against, the kernels are compiled in the usual way, and give the same results.
 """
 
 from typing import Any
@@ -58,7 +58,6 @@ class _Whole(JITCodeLibrary):
                 function.linkage = llvm.Linkage.internal
         options = llvm.create_pipeline_tuning_options(speed_level=3)
         options.loop_vectorization = True
-        options.loop_unrolling = True  # most loops here run once or twice, as over the traits
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(module, builder)
 

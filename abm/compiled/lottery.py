@@ -105,7 +105,7 @@ def _play(pop: Any, tree: int, round: int, places: int) -> int:
 
 @rare
 def _look_ahead(pop: Any, tree: int, stage: int, places: int) -> None:
-    """Fetch the leaves for the newest round, and the likely winner of one whose leaves have come."""
+    """Fetch the newest round's leaves, and the likely winner of one whose leaves have come."""
     round = pop.lotteries[tree].rounds
     for index in range(_TRIES):
         place, _ = scale(pop.tickets[tree][_first_ticket(round) + index], places)

@@ -35,14 +35,15 @@ class Scribe:
     def __init__(self, journal: Journal | None, first_replicate: int) -> None:
         self._journal, self._first = journal, first_replicate
         self._replicate, self._written, self._offered = -1, 0, 0
-        self._callback = _TURN(self._turn)
+        self._callback = _TURN(self._turn) if journal else None
         self.error: BaseException | None = None
 
     def start(self, page: Page) -> None:
         """Before each call of a kernel, which may begin with a replicate that it had to give up."""
         self._page, self._offered = page, 0
         page.state[_EVENTS] = bool(self._journal and self._journal.events)
-        page.state[_ADDRESS] = ctypes.cast(self._callback, ctypes.c_void_p).value
+        if self._callback:  # without a journal, no page is ever filled
+            page.state[_ADDRESS] = ctypes.cast(self._callback, ctypes.c_void_p).value
 
     def _turn(self) -> int:
         entries, traits, state = self._page

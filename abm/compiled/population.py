@@ -136,7 +136,7 @@ def enrol(
 
 @kernel
 def settle(rules: Rules, pop: Population, loss: int) -> None:
-    """Take everyone to its fate, at the world's time. `loss` is DIED, or REMOVED after an action."""
+    """Take everyone to its fate, at the world's time. `loss` is DIED, or REMOVED by an action."""
     status = pop.status
     for stage in range(len(pop.stages)):
         fates = rules.fates[stage]

@@ -151,7 +151,7 @@ def _gamma_from(rng: Generator, d: float, word: np.uint64, u: float) -> float:
 
 @inlined
 def _is_under_gamma(d: float, t: float, u: float) -> bool:
-    """Whether d (1 + t)³ is accepted as of shape d + 1/3, where t is normal with variance 1 / 9d."""
+    """Whether d (1 + t)³ is accepted for the shape d + 1/3; t is normal, of variance 1 / 9d."""
     return t > -1 and math.log(u) < 3 * d * (math.log1p(t) - t + t * t / 2 - t * t * t / 3)
 
 

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 from tests.support.commands import command, finish, start
@@ -28,5 +31,16 @@ def test_a_cache_that_cannot_be_written():
     assert (
         "could not be used" in command(*RUN, "--out", "a", env={"ABM_CACHE_DIR": "file/cache"})[1]
     )
+    command(*RUN, "--out", "b")
+    assert saved("a") == saved("b")
+
+
+def test_an_unchecked_version_of_numba_gives_the_same_counts():
+    script = (
+        "import sys, numba; numba.version_info = numba.version_info._replace(short=(0, 0)); "
+        "from abm.cli.app import main; sys.argv[0] = 'abm'; main()"
+    )
+    arguments = [sys.executable, "-c", script, *map(str, RUN), "--out", "a"]
+    subprocess.run(arguments, env=os.environ | {"ABM_CACHE_DIR": "cache"}, check=True)
     command(*RUN, "--out", "b")
     assert saved("a") == saved("b")

@@ -82,7 +82,9 @@ def test_no_number_is_handed_out_twice():
 def test_a_scaled_word_is_exact():
     size = 3_000_001
     words = draws(lambda t, _: generator.next_word(t.rng), 1000, dtype=np.uint64).tolist()
-    wholes = draws(lambda t, _: generator.scale(generator.next_word(t.rng), int(t.a))[0], 1000, size)
+    wholes = draws(
+        lambda t, _: generator.scale(generator.next_word(t.rng), int(t.a))[0], 1000, size
+    )
     rests = draws(lambda t, _: generator.scale(generator.next_word(t.rng), int(t.a))[1], 1000, size)
     assert wholes.tolist() == [word * size >> 64 for word in words]
     assert rests.tolist() == [word * size % 2**64 >> 11 for word in words]
