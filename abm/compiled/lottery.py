@@ -56,29 +56,21 @@ def admit(pop: Any, tree: int, weight: float) -> None:
 @inlined
 def draw_anyone(pop: Any, stage: int) -> int:
     """The row of a member, each with the same chance."""
-    first, size, turn = pop.starts[stage], pop.sizes[stage], pop.status.picks & (PICKS - 1)
-    place, _ = scale(pop.picks[turn], size)
-    draw_words(pop.rng, pop.picks, turn, 1)
-    pop.status.picks += 1
-    if size > _LARGE:
-        later, _ = scale(pop.picks[turn], size)
-        fetch_ahead(pop, first + later)
-        for tree in range(len(pop.trees)):
-            prefetch(pop.trees[tree], later)
-    return first + place
+    size = pop.sizes[stage]
+    word = _pick_ahead(pop, stage) if size > _LARGE else pop.rng.words[take(pop.rng, 1)]
+    place, _ = scale(word, size)
+    return pop.starts[stage] + place
 
 
 @inlined
 def draw(pop: Any, tree: int, stage: int) -> int:
     """The row of a member, in proportion to its leaf; or NONE if the lottery has closed."""
     lottery, size = pop.lotteries[tree], pop.sizes[stage]
-    # With some empty places, which never win, a word points to the same place for a good while.
-    places = size | (SPARE_LEAVES - 1) if size > _LARGE else size
     while True:
-        winner = _play(pop, tree, lottery.rounds, places)
-        draw_words(pop.rng, pop.tickets[tree], _first_ticket(lottery.rounds), _TRIES)
         if size > _LARGE:
-            _look_ahead(pop, tree, stage, places)
+            winner = _play_ahead(pop, tree, stage)
+        else:
+            winner = _play(pop, tree, pop.rng.words, take(pop.rng, _TRIES), size)
         lottery.rounds += 1
         if winner != NONE:
             return pop.starts[stage] + winner
@@ -89,28 +81,43 @@ def draw(pop: Any, tree: int, stage: int) -> int:
 
 
 @inlined
-def _first_ticket(round: int) -> int:
-    return (round & (_AHEAD - 1)) * _TRIES
-
-
-@inlined
-def _play(pop: Any, tree: int, round: int, places: int) -> int:
-    """The place of the last try that is accepted, or NONE."""
+def _play(pop: Any, tree: int, words: np.ndarray, first: int, places: int) -> int:
+    """A round of tries with the words from `first` on: the last place accepted, or NONE."""
     winner, unit = NONE, pop.lotteries[tree].ceiling * 2.0**-53
     for index in range(_TRIES):
-        place, fraction = scale(pop.tickets[tree][_first_ticket(round) + index], places)
+        place, fraction = scale(words[first + index], places)
         winner = pick(fraction * unit < pop.trees[tree][place], place, winner)
     return winner
 
 
 @rare
-def _look_ahead(pop: Any, tree: int, stage: int, places: int) -> None:
-    """Fetch the newest round's leaves, and the likely winner of one whose leaves have come."""
-    round = pop.lotteries[tree].rounds
-    for index in range(_TRIES):
-        place, _ = scale(pop.tickets[tree][_first_ticket(round) + index], places)
+def _pick_ahead(pop: Any, stage: int) -> np.uint64:
+    """The oldest of the words in waiting. What the newest points to is fetched."""
+    turn = pop.status.picks % PICKS
+    word = pop.picks[turn]
+    pop.status.picks += 1
+    draw_words(pop.rng, pop.picks, turn, 1)
+    place, _ = scale(pop.picks[turn], pop.sizes[stage])
+    fetch_ahead(pop, pop.starts[stage] + place)
+    for tree in range(len(pop.trees)):
         prefetch(pop.trees[tree], place)
-    fetch_ahead(pop, pop.starts[stage] + max(_play(pop, tree, round + _AHEAD // 2, places), 0))
+    return word
+
+
+@rare
+def _play_ahead(pop: Any, tree: int, stage: int) -> int:
+    """Play the oldest round in waiting. Fetch the newest's leaves, and a later likely winner."""
+    tickets, first = pop.tickets[tree], pop.lotteries[tree].rounds % _AHEAD * _TRIES
+    # With some empty places, which never win, a word points to the same place for a good while.
+    places = pop.sizes[stage] | (SPARE_LEAVES - 1)
+    winner = _play(pop, tree, tickets, first, places)
+    draw_words(pop.rng, tickets, first, _TRIES)
+    for index in range(_TRIES):
+        place, _ = scale(tickets[first + index], places)
+        prefetch(pop.trees[tree], place)
+    likely = _play(pop, tree, tickets, (first + TICKETS // 2) % TICKETS, places)
+    fetch_ahead(pop, pop.starts[stage] + pick(likely == NONE, 0, likely))
+    return winner
 
 
 @rare
