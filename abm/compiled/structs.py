@@ -31,6 +31,7 @@ from numba.extending import (
 
 Record = Any  # a NumPy record, whose fields a kernel reads as attributes
 
+_LINE, _SMALL = 128, 4096  # bytes
 _WORD, _ADDRESS = ir.IntType(64), ir.IntType(8).as_pointer()
 
 
@@ -49,6 +50,21 @@ def _words_of(value: Any) -> list[int]:
         assert value.flags.c_contiguous
         return [value.ctypes.data, *value.shape]
     return [*struct.unpack("q", struct.pack("d", value))] if isinstance(value, float) else [value]
+
+
+def on_own_lines(value: Any) -> Any:
+    """A named tuple in which each small array has whole lines of the processor's cache to itself.
+
+    Threads that wrote to neighbouring bytes would slow each other, and so do vectors that straddle.
+    """
+    if isinstance(value, tuple):
+        return type(value)(*map(on_own_lines, value))
+    if not isinstance(value, np.ndarray) or value.nbytes > _SMALL:
+        return value
+    spare = np.empty(value.nbytes + 2 * _LINE, np.uint8)
+    copy = np.ndarray(value.shape, value.dtype, spare, -spare.ctypes.data % _LINE)
+    copy[...] = value
+    return copy
 
 
 class Struct(types.Type):
@@ -227,7 +243,7 @@ def _is_indexing(kinds: Sequence[Any]) -> bool:
     return isinstance(kinds[0], _Span) and isinstance(kinds[1], types.Integer)
 
 
-def _find_item(builder: Any, kind: _Span, span: Any, index: Any) -> tuple[Any, list[Any]]:
+def find_item(builder: Any, kind: _Span, span: Any, index: Any) -> tuple[Any, list[Any]]:
     """Its address and its shape."""
     shape = [builder.extract_value(span, 1 + axis) for axis in range(1, kind.dimensions)]
     for length in (*shape, _WORD(kind.element.itemsize)):
@@ -243,7 +259,7 @@ def _length(_: Any, builder: Any, __: Any, values: Sequence[Any]) -> Any:
 @lower_builtin(operator.getitem, _Span, types.int64)  # type: ignore[untyped-decorator]
 def _get_item(_: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
     kind = signature.args[0]
-    address, shape = _find_item(builder, kind, *values)
+    address, shape = find_item(builder, kind, *values)
     if shape:
         return cgutils.make_anonymous_struct(builder, [address, *shape])
     return address if kind.element.names else _load(builder, address, kind.element)
@@ -252,7 +268,7 @@ def _get_item(_: Any, builder: Any, signature: Any, values: Sequence[Any]) -> An
 @lower_builtin(operator.setitem, _Span, types.int64, types.Any)  # type: ignore[untyped-decorator]
 def _set_item(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
     kind = signature.args[0]
-    address, shape = _find_item(builder, kind, *values[:2])
+    address, shape = find_item(builder, kind, *values[:2])
     assert not shape
     if kind.element.names:
         cgutils.raw_memmove(builder, address, values[2], _WORD(1), kind.element.itemsize)
