@@ -62,9 +62,9 @@ def against_known(values: np.ndarray, means: np.ndarray, variance: Any, level: f
     # Where nearly all replicates are the same, the mean may rest on rare ones that were not seen.
     varied = np.minimum(_unusual(values), _unusual(np.rint(values - means)))
     is_blind = np.isnan(variance) & (varied < min(_ENOUGH_VARIED, 0.75 * count))
-    return _around(
-        a, b, np.where(is_blind, np.maximum(half, abs(a - b)), half), spread, _SOLVERS_ERROR
-    )
+    half = np.where(is_blind, np.maximum(half, abs(a - b)), half)
+    gap = _around(a, b, half, spread, _SOLVERS_ERROR)
+    return gap._replace(low=np.maximum(gap.low, np.minimum(-b, 0)))  # no count is negative
 
 
 def against_chance(happened: np.ndarray, chance: Any, level: float) -> Gap:
