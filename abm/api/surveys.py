@@ -14,7 +14,7 @@ from abm.api.analysis import Analysis, estimates_table
 from abm.api.result import Result
 from abm.errors import InputError, located
 from abm.experiments.folder import write_file
-from abm.experiments.reopening import reopen_run
+from abm.experiments.reopening import reopen_counts
 from abm.experiments.survey import survey_table
 from abm.fitting.turnover import Turnover, fit_rates
 from abm.report import turnover
@@ -44,7 +44,7 @@ def survey(
     """
     if not isinstance(result, Result | str | os.PathLike):
         raise InputError(f"give the result of abm.run, or its folder, not {result!r:.60}.")
-    record = result._record if isinstance(result, Result) else reopen_run(user_path(result))
+    record = result._record if isinstance(result, Result) else reopen_counts(user_path(result))
     table = survey_table(
         record,
         arguments.numbers("times", times),

@@ -22,6 +22,10 @@ def load_agent(text: str) -> Any:
         sys.modules[_MODULE] = module = importlib.util.module_from_spec(spec)
         try:
             spec.loader.exec_module(module)
+        except (SyntaxError, ImportError) as error:
+            raise InputError(
+                f"the file cannot be run: {error}. It must be Python, in UTF-8."
+            ) from None
         finally:
             del sys.modules[_MODULE]  # so that workers are sent the class itself, not its name
         classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}

@@ -1,6 +1,8 @@
 """A saved run, read back from its folder."""
 
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -35,34 +37,55 @@ def results_folder(path: Path) -> Path:
 def reopen_run(path: Path) -> Record:
     folder = results_folder(path)
     scenario = load(folder / "run.json")
-    try:
-        if not (folder / "minima.npz").exists():
-            return _without_minima(folder, scenario)
-        with (folder / "minima.npz").open("rb") as file, np.load(file) as arrays:
-            censuses = _read_counts(folder, scenario, len(arrays["minima"]))
-            for name in BESIDE_COUNTS:
-                getattr(censuses, name)[:] = arrays[name]
-    except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{folder}: these are not the tables that abm run saved ({error!r:.80}). Run it again."
-        ) from None
+    if not (folder / "minima.npz").exists():
+        return _without_minima(folder, scenario)
+    with _reading(folder / "minima.npz") as file, file.open("rb") as stream:
+        arrays = dict(np.load(stream))
+        censuses = _read_counts(folder, scenario, len(arrays["minima"]))
+        for name in BESIDE_COUNTS:
+            getattr(censuses, name)[:] = arrays[name]
     if np.isnan(censuses.counts[np.isnan(censuses.stopped_at)]).any():
         raise InputError(f"{folder / 'counts.csv'}: rows or values are missing. Run it again.")
     return Record(scenario, censuses, None, Records.saved_in(folder))
 
 
+def reopen_counts(path: Path) -> Record:
+    """For a survey, which needs no other table."""
+    folder = results_folder(path)
+    scenario = load(folder / "run.json")
+    return Record(scenario, _read_counts(folder, scenario, None), None)
+
+
+@contextmanager
+def _reading(file: Path) -> Iterator[Path]:
+    try:
+        yield file
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{file}: this is not the table that abm run saved ({error!r:.80}). A spreadsheet may "
+            "have saved it in another form. Run it again, from its run.json."
+        ) from None
+
+
 def _read_counts(folder: Path, scenario: Scenario, replicates: int | None) -> Censuses:
     """A replicate that stopped has NaN for its missing censuses."""
-    table = pd.read_csv(folder / "counts.csv", converters={"environment": str})
-    times = {tidy(time): index for index, time in enumerate(scenario.settings.census_times)}
-    codes, seen = pd.factorize(table["time"], use_na_sentinel=False)
-    rows = table["replicate"].to_numpy(int), np.array([times[tidy(t)] for t in seen], int)[codes]
-    if replicates is None:
-        replicates = min(rows[0].max(initial=0) + 1, scenario.settings.replicates)
-    censuses = Censuses.blank(scenario, replicates)
-    censuses.counts[rows] = table[list(map(as_cell, scenario.stages))].to_numpy(np.float64)
-    if states := {as_cell(state): i for i, state in enumerate(scenario.environment.states)}:
-        censuses.states[rows] = [states[state] for state in table["environment"]]
+    with _reading(folder / "counts.csv") as file:
+        table = pd.read_csv(file, converters={"environment": str})
+        times = {tidy(time): index for index, time in enumerate(scenario.settings.census_times)}
+        codes, seen = pd.factorize(table["time"], use_na_sentinel=False)
+        rows = (
+            table["replicate"].to_numpy(int),
+            np.array([times[tidy(t)] for t in seen], int)[codes],
+        )
+        if replicates is None:
+            replicates = min(rows[0].max(initial=0) + 1, scenario.settings.replicates)
+        censuses = Censuses.blank(scenario, replicates)
+        censuses.counts[rows] = table[list(map(as_cell, scenario.stages))].to_numpy(np.float64)
+        states = {as_cell(state): i for i, state in enumerate(scenario.environment.states)}
+        if "environment" in table:
+            censuses.states[rows] = [states[state] for state in table["environment"]]
     return censuses
 
 
@@ -70,13 +93,20 @@ def _without_minima(folder: Path, scenario: Scenario) -> Record:
     censuses = _read_counts(folder, scenario, None)
     reached = (~np.isnan(censuses.counts[..., 0])).sum(axis=1)
     censuses.stopped_at[:] = np.append(scenario.settings.census_times, np.nan)[reached]
+    with _reading(folder / "summary.csv") as file:
+        summary = pd.read_csv(file, index_col="quantity")[
+            ["estimate", "low", "high", "q05", "q95", "note"]
+        ]
+    with _reading(folder / "viability.csv") as file:
+        viability = pd.read_csv(file, index_col="time")
+    remarks = read_json(folder / "run.json").get("notes", {})
     return _RecordWithoutMinima(
         scenario,
         censuses,
         None,
-        saved_summary=pd.read_csv(folder / "summary.csv", index_col="quantity"),
-        saved_viability=pd.read_csv(folder / "viability.csv", index_col="time"),
-        saved_remarks=read_json(folder / "run.json").get("notes", {}),
+        saved_summary=summary,
+        saved_viability=viability,
+        saved_remarks=remarks,
     )
 
 

@@ -4,11 +4,14 @@ import json
 from pathlib import Path
 
 import pytest
+import typer
 from typer.testing import CliRunner
 
 import abm
+from abm.cli.agents import load_agent
 from abm.cli.app import app
 from abm.experiments import jobs
+from tests.support.commands import command
 from tests.support.faults import changed
 
 WORMS = ["earthworm", "--set", "initial={adult = 3}", "--until", "2", "--workers", "1"]
@@ -78,3 +81,22 @@ def test_bad_input_writes_nothing(arguments, message):
     with pytest.raises(abm.InputError, match=message):
         invoke(*arguments)
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_an_agents_file_is_read_as_python_reads_it(encoding):
+    Path("a.py").write_bytes("import abm\r\nclass Bär(abm.Individual): pass\r\n".encode(encoding))
+    if encoding == "utf-8-sig":
+        assert load_agent("a.py:Bär").__name__ == "Bär"
+    else:
+        with pytest.raises(abm.InputError, match="in UTF-8"):
+            load_agent("a.py:Bär")
+
+
+def test_every_command_has_an_example_and_the_shell_can_complete_it():
+    top = typer.main.get_command(app).commands
+    commands = {f"fit {name}": each for name, each in top.pop("fit").commands.items()} | top
+    assert all(each.epilog.startswith(f"Example: abm {name}") for name, each in commands.items())
+    assert invoke("--version") == f"abm {abm.__version__}\n"
+    typing = {"_ABM_COMPLETE": "complete_bash", "COMP_WORDS": "abm val", "COMP_CWORD": "1"}
+    assert command(env=typing)[0].split() == ["validate"]

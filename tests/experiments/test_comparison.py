@@ -46,7 +46,9 @@ def test_coverage_and_false_alarms(seeds):
     idle = {"traits.idle": {"distribution": "uniform", "low": 0, "high": 1}}
     for seed in range(seeds):
         for name, each in outcomes(seed, {"s": 0.5}).items():
-            held[name] += each["difference"]["low"] <= truth[name] <= each["difference"]["high"]
+            held[name] += bool(
+                each["difference"]["low"] <= truth[name] <= each["difference"]["high"]
+            )
         null = outcomes(seed, idle)
         assert null["final_size"]["difference"]["high"] > null["final_size"]["difference"]["low"]
         alarms += any(null[name]["p_value"] < 0.05 for name in truth)
