@@ -1,29 +1,24 @@
 """From the tables of differences to a verdict, its findings and their causes."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from abm.estimate import Estimate, as_json
+from abm.estimate import as_json
 from abm.experiments.estimates import rounded_up
 from abm.experiments.summary import band
 from abm.experiments.validation import plan
-from abm.experiments.validation.checks import FAMILY_LEVEL, FLOOR, Comparison, differences
+from abm.experiments.validation.checks import FAMILY_LEVEL, FLOOR, differences
 from abm.experiments.validation.exact import with_total
-from abm.experiments.validation.intervals import against_known, between_pairs, normal_limit
+from abm.experiments.validation.findings import Held, described, explained_gaps, largest
+from abm.experiments.validation.intervals import normal_limit
 from abm.experiments.validation.trial import Trial
 
 NO_GAP = "no gap found"
 _ON_MESA = ("mesa", "agent")
 _WIDEST_TOLERANCE = 1.0  # to agree within more than 100% would say nothing
-_BY_WEIGHT = ("mean", "extinction", "variance", "distribution")
-
-
-class Held(NamedTuple):
-    comparison: Comparison
-    table: pd.DataFrame
 
 
 def judge(trial: Trial, tolerance: float) -> dict[str, Any]:
@@ -32,13 +27,13 @@ def judge(trial: Trial, tolerance: float) -> dict[str, Any]:
     level = FAMILY_LEVEL / len(comparisons)
     held = [Held(each, differences(trial.scenario, each, level, tolerance)) for each in comparisons]
     faults = [
-        _described(comparison, _clearest(rows))
+        described(comparison, _clearest(rows))
         for comparison, table in held
         for _, rows in table[table["is_real"] & comparison.must_agree].groupby(
             "measure", sort=False
         )
     ]
-    findings = [] if faults else _findings(trial, held)
+    findings = [] if faults else explained_gaps(trial, held)
     needed, margins = _precision(trial, held, tolerance)
     verdict = (
         "fault" if faults else "differs" if findings else "inconclusive" if needed else "agrees"
@@ -73,50 +68,6 @@ def judge(trial: Trial, tolerance: float) -> dict[str, Any]:
         found |= {"agent_replicates": len(trial.own), "agent_tolerance": margins["agent"]}
     found = as_json(found)
     return found | {"notes": trial.notes | _notes(found)}
-
-
-def _findings(trial: Trial, held: list[Held]) -> list[dict[str, Any]]:
-    """The largest gap of each measure, and any other that brings in a new cause."""
-    findings: list[dict[str, Any]] = []
-    for measure in _BY_WEIGHT:
-        for comparison, table in held:
-            rows = table[(table["measure"] == measure) & table["matters"]]
-            if comparison.must_agree or rows.empty:
-                continue
-            totals = rows[rows["of"] == ""]
-            row = _largest(rows if totals.empty else totals)
-            finding = _described(comparison, row) | _attribution(trial, comparison, row)
-            told = {cause for each in findings for cause in each["causes"]}
-            is_new = measure != "distribution" and all(f["measure"] != measure for f in findings)
-            if is_new or not told.issuperset(finding["causes"]):
-                findings.append(finding)
-    return findings
-
-
-def _attribution(trial: Trial, comparison: Comparison, row: Any) -> dict[str, Any]:
-    """What each cause adds to one gap."""
-    census = trial.scenario.settings.census_times.index(row["time"])
-    column = trial.scenario.stages.index(row["of"]) if row["of"] else -1
-
-    def measured(counts: np.ndarray) -> np.ndarray:
-        values = with_total(counts[:, census])[:, column]
-        if row["measure"] == "variance":
-            return (values - values.mean()) ** 2
-        limit = 0 if row["measure"] == "extinction" else row["at"]
-        return values if row["measure"] == "mean" else values <= limit
-
-    parts = {}
-    for cause, before, after in trial.ladder(comparison.a, comparison.b):
-        if cause == "density":
-            gap = against_known(measured(before), measured(after), np.nan, row["level"])
-        else:
-            gap = between_pairs(measured(before), measured(after), row["level"])
-        parts[cause] = Estimate(*map(float, (gap.a - gap.b, gap.low, gap.high)))
-    parts = dict(sorted(parts.items(), key=lambda part: -abs(part[1].estimate)))
-    real = [cause for cause, part in parts.items() if part.low > 0 or part.high < 0]
-    large = [cause for cause in real if max(parts[cause].high, -parts[cause].low) > row["least"]]
-    likeliest = max(parts, key=lambda c: abs(parts[c].estimate) / (parts[c].high - parts[c].low))
-    return {"causes": large or real or [likeliest], "parts": parts}
 
 
 def _precision(
@@ -158,32 +109,14 @@ def _checks(held: Held, margins: dict[str, float], tolerance: float) -> list[dic
         elif measure == "mean":
             outcome = "agrees" if table["reach"].max() <= allowed else "inconclusive"
         rows.append(
-            _described(comparison, _largest(real) if len(real) else _clearest(table))
+            described(comparison, largest(real) if len(real) else _clearest(table))
             | {"must_agree": comparison.must_agree, "tests": len(table), "outcome": outcome}
         )
     return rows
 
 
-def _largest(rows: pd.DataFrame) -> Any:
-    return rows.loc[(abs(rows["a"] - rows["b"]) / rows["margin"]).idxmax()]
-
-
 def _clearest(rows: pd.DataFrame) -> Any:
     return rows.loc[(abs(rows["a"] - rows["b"]) / (rows["high"] - rows["low"])).idxmax()]
-
-
-def _described(comparison: Comparison, row: Any) -> dict[str, Any]:
-    return {
-        "model": comparison.a,
-        "against": comparison.b,
-        "measure": row["measure"],
-        "of": row["of"] or None,
-        "time": row["time"],
-        **({"at_most": row["at"]} if row["measure"] == "distribution" else {}),
-        "value": row["a"],
-        "reference": row["b"],
-        "difference": Estimate(row["a"] - row["b"], row["low"], row["high"]),
-    }
 
 
 def _main(held: list[Held], findings: list[dict[str, Any]]) -> Held:

@@ -1,0 +1,81 @@
+"""The gaps that a model itself makes, and what each cause adds to them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm.estimate import Estimate
+from abm.experiments.validation.checks import Comparison
+from abm.experiments.validation.exact import with_total
+from abm.experiments.validation.intervals import against_known, between_pairs
+from abm.experiments.validation.trial import Trial
+
+_BY_WEIGHT = ("mean", "extinction", "variance", "distribution")
+
+
+class Held(NamedTuple):
+    comparison: Comparison
+    table: pd.DataFrame
+
+
+def explained_gaps(trial: Trial, held: list[Held]) -> list[dict[str, Any]]:
+    """The largest gap of each measure, and any other that brings in a new cause."""
+    findings: list[dict[str, Any]] = []
+    for measure in _BY_WEIGHT:
+        for comparison, table in held:
+            rows = table[(table["measure"] == measure) & table["matters"]]
+            if comparison.must_agree or rows.empty:
+                continue
+            totals = rows[rows["of"] == ""]
+            row = largest(rows if totals.empty else totals)
+            finding = described(comparison, row) | _attribution(trial, comparison, row)
+            told = {cause for each in findings for cause in each["causes"]}
+            is_new = measure != "distribution" and all(f["measure"] != measure for f in findings)
+            if is_new or not told.issuperset(finding["causes"]):
+                findings.append(finding)
+    return findings
+
+
+def _attribution(trial: Trial, comparison: Comparison, row: Any) -> dict[str, Any]:
+    """What each cause adds to one gap."""
+    census = trial.scenario.settings.census_times.index(row["time"])
+    column = trial.scenario.stages.index(row["of"]) if row["of"] else -1
+
+    def measured(counts: np.ndarray) -> np.ndarray:
+        values = with_total(counts[:, census])[:, column]
+        if row["measure"] == "variance":
+            return (values - values.mean()) ** 2
+        limit = 0 if row["measure"] == "extinction" else row["at"]
+        return values if row["measure"] == "mean" else values <= limit
+
+    parts = {}
+    for cause, before, after in trial.ladder(comparison.a, comparison.b):
+        if cause == "density":
+            gap = against_known(measured(before), measured(after), np.nan, row["level"])
+        else:
+            gap = between_pairs(measured(before), measured(after), row["level"])
+        parts[cause] = Estimate(*map(float, (gap.a - gap.b, gap.low, gap.high)))
+    parts = dict(sorted(parts.items(), key=lambda part: -abs(part[1].estimate)))
+    real = [cause for cause, part in parts.items() if part.low > 0 or part.high < 0]
+    large = [cause for cause in real if max(parts[cause].high, -parts[cause].low) > row["least"]]
+    likeliest = max(parts, key=lambda c: abs(parts[c].estimate) / (parts[c].high - parts[c].low))
+    return {"causes": large or real or [likeliest], "parts": parts}
+
+
+def largest(rows: pd.DataFrame) -> Any:
+    return rows.loc[(abs(rows["a"] - rows["b"]) / rows["margin"]).idxmax()]
+
+
+def described(comparison: Comparison, row: Any) -> dict[str, Any]:
+    return {
+        "model": comparison.a,
+        "against": comparison.b,
+        "measure": row["measure"],
+        "of": row["of"] or None,
+        "time": row["time"],
+        **({"at_most": row["at"]} if row["measure"] == "distribution" else {}),
+        "value": row["a"],
+        "reference": row["b"],
+        "difference": Estimate(row["a"] - row["b"], row["low"], row["high"]),
+    }
