@@ -167,7 +167,7 @@ class _Lines:
     def _after_a_step(
         self, gone: Vector, moves: list[tuple[int, Any]], births: list[tuple[Birth, Any]]
     ) -> Vector:
-        young = {False: np.ones(len(self._shares)), True: np.ones(len(self._shares))}
+        young = dict.fromkeys((False, True), np.ones_like(gone[0]))
         for birth, mean in births:
             young[birth.requires_survival] = young[birth.requires_survival] * _litter_gone(
                 birth.litter, mean, self._newborn(gone, birth.to)

@@ -31,10 +31,15 @@ def odd_paragraph(scenario: Scenario, purpose: str, analysis: str) -> str:
 def _entities(scenario: Scenario) -> str:
     stages = f"{plural(len(scenario.stages), 'stage')} ({in_words(scenario.stages)})"
     traits = [trait.name for trait in scenario.traits]
-    lasting = f", and lifelong {'traits' if traits[1:] else 'trait'} {in_words(traits)}"
-    who = f"Each individual had one of {stages}, an age{lasting * bool(traits)}."
+    state = [
+        f"one of {stages}" if scenario.stages[1:] else f"the stage {scenario.stages[0]}",
+        "an age",
+    ]
+    if traits:
+        state.append(f"the lifelong {'traits' if traits[1:] else 'trait'} {in_words(traits)}")
+    who = f"Each individual had {in_words(state)}."
     if engine := _AGGREGATES.get(scenario.settings.engine):
-        who = f"There were {stages}. {engine}{', with rates averaged over traits' * bool(traits)}."
+        who = f"The life cycle had {stages}. {engine}{', with rates averaged over traits' * bool(traits)}."
     unit = "" if scenario.unit in ("time", "step") else f" (unit: {scenario.unit})"
     return (
         f"{who} There was one sex, and no space. Time was {scenario.time}{unit}, from 0 to "

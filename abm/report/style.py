@@ -72,7 +72,7 @@ def label_counts(ax: Any, unit: str, is_log: bool) -> None:
     if is_log:
         use_log_scale(ax)
     else:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, max(ax.get_ylim()[1], 1))
     label_axes(ax, time_label(unit), "Individuals (log scale)" if is_log else "Individuals")
     ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     ax.margins(x=0)

@@ -147,8 +147,8 @@ def _curve(scenario: Scenario, found: Found, name: str, ax: Any) -> list[Any]:
     if name == "final_size" and suits_log_scale(grid[..., 0]):
         use_log_scale(ax)
         ax.set_ylabel("Individuals (log scale)")
-    elif name == "extinction_probability":
-        ax.set_ylim(0, max(ax.get_ylim()[1], 0.2))
+    elif name in ("final_size", "extinction_probability"):
+        ax.set_ylim(0, max(1.02 * ax.get_ylim()[1], 0.2))
     return keys
 
 

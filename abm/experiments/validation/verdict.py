@@ -62,7 +62,7 @@ def judge(trial: Trial, tolerance: float) -> dict[str, Any]:
         "stage_averages": trial.stage_averages,
         "checks": [row for each in held for row in _checks(each, margins, tolerance)],
         "stages": trial.scenario.stages,
-        "trajectories": _trajectories(trial, _main(held, findings)),
+        "trajectories": _trajectories(trial, _main(trial, held, findings)),
     }
     if trial.agent:
         found |= {"agent_replicates": len(trial.own), "agent_tolerance": margins["agent"]}
@@ -119,10 +119,14 @@ def _clearest(rows: pd.DataFrame) -> Any:
     return rows.loc[(abs(rows["a"] - rows["b"]) / (rows["high"] - rows["low"])).idxmax()]
 
 
-def _main(held: list[Held], findings: list[dict[str, Any]]) -> Held:
-    """The individuals against the aggregate model that the first finding speaks of."""
+def _main(trial: Trial, held: list[Held], findings: list[dict[str, Any]]) -> Held:
+    """The individuals against the projection, unless the finding is of a gap from the counts."""
     against = [finding["against"] for finding in findings if finding["measure"] == "mean"]
-    return held[1] if against[:1] == ["counts"] and held[0].comparison.b == "expected" else held[0]
+    pairs = {(each.comparison.a, each.comparison.b): each for each in held}
+    who = "agent" if trial.agent else "compiled"
+    if against[:1] == ["counts"] or trial.projection is None:
+        return pairs[who, "counts"]
+    return pairs.get((who, "expected")) or pairs[who, "exact"]  # which the projection then is
 
 
 def _trajectories(trial: Trial, main: Held) -> dict[str, Any]:
@@ -135,7 +139,7 @@ def _trajectories(trial: Trial, main: Held) -> dict[str, Any]:
     q05, q95 = np.stack([band(with_total(counts[:, c])) for c in range(counts.shape[1])], axis=1)
     return {
         "times": trial.scenario.settings.census_times,
-        "against": main.comparison.b,
+        "against": "counts" if main.comparison.b == "counts" else "expected",
         "individuals": shaped["a"],
         "q05": q05,
         "q95": q95,

@@ -69,6 +69,13 @@ def test_the_exact_distribution_has_the_known_forms():
     assert exact_distributions(scenario, 64)[2, 0] == pytest.approx(truth, abs=1e-13)
 
 
+def test_a_stage_with_no_rules_has_an_exact_distribution_too():
+    scenario = one_stage(1, stages=["a", "b"], births=births(2, to="b"), run={"until": 2})
+    chances = exact_distributions(abm.load(scenario), 32)
+    assert chances[1, 1] == pytest.approx(stats.poisson.pmf(range(32), 2), abs=1e-13)
+    assert chances[2, :, 0] == pytest.approx(1)
+
+
 def test_the_exact_moments_are_the_branching_processs_until_the_counts_outgrow_them():
     worms = abm.load("earthworm").set({"run.until": 22, "run.engine": "counts"})
     fates, litters = [[0, 0, 0], [0.6, 0, 0], [0, 0.7, 0.8]], [[0, 0, 5], [0] * 3, [0] * 3]

@@ -1,0 +1,82 @@
+"""The validator on generated scenarios, which is also a test of every engine against the others."""
+
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+import abm
+from abm.experiments.validation import verdict
+from tests.support.scenarios import fitness
+
+# Each is from 0 to 1.
+FACTORS = [
+    "1",
+    "1",
+    "0",
+    "fitness",
+    "food",
+    "1 / (1 + N / 9)",
+    "age < 2",
+    "exp(-offspring * fitness)",
+]
+WEIGHTS = [None, "fitness", "1 + offspring", "fitness > 0.5", "age"]
+LITTERS = [{}, {"distribution": "negative-binomial", "size": 0.5}]
+
+
+@st.composite
+def scenarios(draw):
+    is_continuous, stages = draw(st.booleans()), ["a", "b", "c"][: draw(st.integers(1, 3))]
+    stage = st.sampled_from(stages)
+
+    def rate(key, most):
+        text = f"{most} * ({draw(st.sampled_from(FACTORS))})"
+        if not is_continuous:
+            return {key: text}
+        return {"rate": text} | ({"max_rate": most} if "age" in text else {})
+
+    def some(make):
+        return [make() for _ in range(draw(st.integers(0, 2)))]
+
+    def birth():
+        rule = {"from": draw(stage), "to": draw(stage), **rate("mean", 0.4)}
+        if not is_continuous:
+            rule |= {
+                "litter": draw(st.sampled_from(LITTERS)),
+                "requires_survival": draw(st.booleans()),
+            }
+        return rule | ({"weight": weight} if (weight := draw(st.sampled_from(WEIGHTS))) else {})
+
+    pairs = draw(st.lists(st.tuples(stage, stage), max_size=4, unique=True))
+    return {
+        "time": "continuous" if is_continuous else "discrete",
+        "stages": stages,
+        "initial": {each: draw(st.integers(0, 5)) for each in stages},
+        "traits": fitness("beta", a=2, b=1, inherit=draw(st.sampled_from([0, 0.8]))),
+        "environment": {"states": ["x", "y"], "values": {"food": [1, 0.5]}}
+        if draw(st.booleans())
+        else {"values": {"food": [1]}, "states": ["x"]},
+        "transitions": [
+            {"from": a, "to": b, **rate("probability", 0.33)}
+            for a, b in pairs
+            if a != b or not is_continuous
+        ],
+        "deaths": some(lambda: {"from": draw(stage), **rate("hazard", 0.9)}),
+        "births": some(birth),
+        "arrivals": some(lambda: {"to": draw(stage), "rate" if is_continuous else "mean": 0.5}),
+        "actions": some(lambda: {"chance": 0.3, "remove": draw(st.sampled_from(FACTORS))}),
+        "run": {"until": 3, "seed": 1},
+    }
+
+
+@pytest.mark.parametrize("examples", [8, pytest.param(200, marks=pytest.mark.long)])
+def test_no_generated_scenario_is_a_fault(examples, monkeypatch):
+    monkeypatch.setattr(verdict, "FAMILY_LEVEL", 1e-3 / examples)
+
+    @settings(max_examples=examples, phases=[Phase.generate])
+    @given(scenarios())
+    def check(scenario):
+        found = abm.validate(scenario, replicates=150, workers=1)
+        assert found["verdict"] != "fault", found["faults"]
+        assert bool(found["causes"]) == (found["verdict"] == "differs")
+
+    check()
