@@ -59,8 +59,7 @@ def analyse(matrix: Matrix, lives: Lives | None, stages: Sequence[str]) -> Findi
     ).max() > ROUNDED_SURVIVAL:
         found.explain(
             f"Survival in column {stages[int(totals.argmax())]!r} adds up to {totals.max():.6g}, "
-            "above "
-            "1: a birth is not declared, or the matrix is transposed.",
+            "above 1: a birth is not declared, or the matrix is transposed.",
             *_OF_LIVES,
         )
     else:

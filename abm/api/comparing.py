@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,8 @@ from abm.api.session import Out, Session, configured
 from abm.errors import InputError
 from abm.experiments.comparison import compare_arms
 from abm.experiments.replicates import Runner
-from abm.scenario.loading import Source
+from abm.scenario.display import inline
+from abm.scenario.loading import Source, plain
 from abm.scenario.model import Scenario
 
 if TYPE_CHECKING:
@@ -61,8 +63,10 @@ def compare(
         raise InputError(f"change: both arms share {shared[0]}. Give it as --{shared[0][4:]}.")
     second = second.set({"run.replicates": first.settings.replicates})
     _check_comparable(first, second)
-    changes = dict(_differences(_rules(first), _rules(second)))
-    changed = ", ".join(f"{key} = {value}" for key, value in (change or {}).items())
+    changes = {
+        _named(key, first): pair for key, pair in _differences(_rules(first), _rules(second))
+    }
+    changed = ", ".join(f"{key} = {inline(plain(value))}" for key, value in (change or {}).items())
     names = [arm.name if first.name != second.name else arm.origin.place for arm in (first, second)]
     arms = (
         ["as it is", changed]
@@ -80,6 +84,11 @@ def compare(
         found |= compare_arms(first, other, agent, runner)
         if len(changes) > _MOST_CHANGES:
             found["notes"]["changes"] = f"The arms differ in {len(changes):,} values: see run.json."
+        if changes and found["trajectories"]["a"] == found["trajectories"]["b"]:
+            found["notes"]["identical"] = (
+                "The arms' counts are exactly the same. If that is a surprise, check that a rule "
+                "reads what you changed."
+            )
         if _outside(first) != _outside(other):
             found["notes"]["pairing"] = (
                 "The arms' environments differ, so a pair meets the same years only as nearly as "
@@ -113,9 +122,20 @@ def _rules(scenario: Scenario) -> dict[str, Any]:
     return {key: value for key, value in document.items() if key not in ("name", "description")}
 
 
+def _named(key: str, scenario: Scenario) -> str:
+    """A matrix entry's row and column are easily swapped, so its stages are spelled out."""
+    place = re.fullmatch(r"matrices\..*\.([0-9]+)\.([0-9]+)", key)
+    if not place or max(map(int, place.groups())) > len(scenario.stages):
+        return key
+    to, source = (scenario.stages[int(number) - 1] for number in place.groups())
+    return f"{key} ({source} → {to})"
+
+
 def _differences(a: Any, b: Any, key: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
     if isinstance(a, list) and isinstance(b, list) and all(isinstance(x, dict) for x in a + b):
         a, b = ({x.get("name", i): x for i, x in enumerate(rules, start=1)} for rules in (a, b))
+    elif isinstance(a, list) and isinstance(b, list) and key.startswith(".matrices"):
+        a, b = (dict(enumerate(rows, start=1)) for rows in (a, b))
     if isinstance(a, dict) and isinstance(b, dict):
         for name in a | b:
             yield from _differences(a.get(name), b.get(name), f"{key}.{name}")

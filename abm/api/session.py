@@ -1,5 +1,6 @@
 """The course of a command that runs replicates: its seed, workers, checkpoint and folder."""
 
+import difflib
 import logging
 import os
 import warnings
@@ -43,6 +44,7 @@ def configured(
 
         with located(scenario.origin.place):
             agent_class(agent, scenario)
+        _warn_of_misspelt_methods(agent)
         run["engine"] = "mesa"
     else:
         with located(scenario.origin.place):
@@ -150,3 +152,18 @@ def _warn_of_other_versions(scenario: Scenario) -> None:
             "the numbers may differ.",
             stacklevel=4,
         )
+
+
+def _warn_of_misspelt_methods(agent: type) -> None:
+    from abm.agents.individual import Individual, overrides
+
+    known = [
+        name for name in vars(Individual) if callable(vars(Individual)[name]) and name[0] != "_"
+    ]
+    for name, value in vars(agent).items():
+        meant = difflib.get_close_matches(name, known, n=1, cutoff=0.9)
+        if callable(value) and meant and name[0] != "_" and not overrides([agent], *meant):
+            warnings.warn(
+                f"abm never calls {agent.__name__}.{name}(). Did you mean {meant[0]}()?",
+                stacklevel=4,
+            )

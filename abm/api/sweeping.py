@@ -68,7 +68,7 @@ def sweep(
             "replicates": max(row.get("replicates", 0) for row in rows),
             "vary": values,
             "points": rows,
-            "notes": _failures(rows),
+            "notes": _notes(rows),
         }
         if all(row["status"] == "error" for row in rows):
             raise InputError(found["notes"]["error"])
@@ -94,7 +94,7 @@ def _values(key: str, given: Any) -> list[Any]:
         return values
 
 
-def _failures(rows: list[dict[str, Any]]) -> dict[str, str]:
+def _notes(rows: list[dict[str, Any]]) -> dict[str, str]:
     notes = {}
     for status, words in (("error", "could not be run"), ("stopped", "stopped at a limit")):
         if failed := [row for row in rows if row["status"] == status]:
@@ -102,4 +102,9 @@ def _failures(rows: list[dict[str, Any]]) -> dict[str, str]:
                 f"{len(failed):,} of {len(rows):,} points {words}. The first is "
                 f"{named(failed[0]['values'])}: {failed[0]['notes']['status']}"
             )
+    if rows[1:] and rows[0]["outcomes"] and all(x["outcomes"] == rows[0]["outcomes"] for x in rows):
+        notes["identical"] = (
+            "Every point ends exactly the same. If that is a surprise, check that a rule reads "
+            "what you varied."
+        )
     return notes

@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+import traceback
 from pathlib import Path
 from typing import Any
 
@@ -32,3 +33,13 @@ def load_agent(text: str) -> Any:
         if name not in classes:
             raise unknown("class", name, classes)
     return classes[name]
+
+
+def in_agent_file(error: BaseException) -> str | None:
+    """The user's own part of a traceback, if the error came through their file."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    own = [i for i, (frame, _) in enumerate(frames) if frame.f_globals.get("__name__") == _MODULE]
+    if not own:
+        return None
+    lines = traceback.StackSummary.extract(iter(frames[own[0] :])).format()
+    return "".join([*lines, *traceback.format_exception_only(error)]).rstrip()

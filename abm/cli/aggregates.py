@@ -32,7 +32,7 @@ def matrix(
     output.check_out(out, overwrite, figures)
     found = abm.matrix(
         source,
-        fecundity=fecundity,
+        fecundity=values.joined(fecundity),
         survival=survival,
         births=births,
         clones=clones,

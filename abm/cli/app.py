@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import abm
-from abm.cli import aggregates, experiments, exploring, options, output, surveys
+from abm.cli import agents, aggregates, experiments, exploring, options, output, surveys, values
 from abm.errors import InputError, LimitError
 
 app = typer.Typer(
@@ -21,7 +21,7 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
 
@@ -66,9 +66,14 @@ def new(
     births: options.Births = None,
     clones: options.Clones = None,
 ) -> None:
-    """Start your own scenario, from a bundled one or from a matrix."""
+    """Start your own scenario, from a bundled one or a matrix."""
     scenario, *data = abm.new(
-        file, from_=from_, fecundity=fecundity, survival=survival, births=births, clones=clones
+        file,
+        from_=from_,
+        fecundity=values.joined(fecundity),
+        survival=survival,
+        births=births,
+        clones=clones,
     )
     print(f"Wrote {scenario}" + "".join(f", with {path} beside it" for path in data))
     print(f"Edit it, then: abm run {shlex.quote(str(scenario))}")
@@ -122,3 +127,8 @@ def main() -> None:
     except LimitError as error:
         _tell(f"Stopped: {error}")
         sys.exit(output.AT_LIMIT)
+    except Exception as error:
+        if (place := agents.in_agent_file(error)) is None:
+            raise
+        _tell(f"Error in your agent's code:\n{place}")
+        sys.exit(output.BAD_INPUT)

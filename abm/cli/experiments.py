@@ -73,7 +73,7 @@ def validate(
     figures: options.Figures = None,
     as_json: options.Json = False,
 ) -> None:
-    """Ask whether the individuals agree with the aggregate model, and if not, why."""
+    """Do the individuals agree with the aggregate model?"""
     found = _carry_out(
         abm.validate, locals() | {"tolerance": parse_share("--tolerance", tolerance)}
     )
@@ -143,7 +143,7 @@ def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A folder of saved results.")],
     figures: options.Figures = None,
 ) -> None:
-    """Draw the report of a saved run, validation, comparison or sweep again."""
+    """Redraw a saved run, validation, comparison or sweep."""
     output.check_figures(figures)
     output.announce(abm.reopen(folder), False, figures, False)
 

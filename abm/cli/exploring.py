@@ -27,7 +27,7 @@ def explore(
         bool, Option("--no-browser", help="Only print the page's address.")
     ] = False,
 ) -> None:
-    """Watch one population on a live page, and change its parameters."""
+    """Watch and change one population on a live page."""
     abm.explore(
         scenario,
         until=parse_value(until),

@@ -60,7 +60,7 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results 
 NoReport = Annotated[bool, Option("--no-report", help="Write no report.html.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON.")]
 Fecundity = Annotated[
-    str | None, Option(metavar="FROM:TO,…", help="A matrix's births; or first-row, or none.")
+    list[str] | None, Option(metavar="FROM:TO,…", help="A matrix's births; or first-row, or none.")
 ]
 Survival = Annotated[str | None, Option(metavar="FILE", help="U, in place of the whole matrix.")]
 Births = Annotated[str | None, Option(metavar="FILE", help="F, the matrix of births.")]

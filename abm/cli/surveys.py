@@ -32,7 +32,7 @@ def survey(
     ] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Survey a saved run for presence, with each replicate as a site."""
+    """Survey a saved run, with each replicate as a site."""
     out = out or (folder.parent if folder.is_file() else folder) / "survey.csv"
     table = abm.survey(
         folder,

@@ -31,6 +31,10 @@ def parse_changes(pairs: list[str] | None, option: str = "--set") -> dict[str, A
     return changes
 
 
+def joined(repeated: list[str] | None) -> str | None:
+    return ",".join(repeated) if repeated else None
+
+
 def parse_names(text: str | None) -> list[str] | None:
     """Names between commas; one that holds a comma goes in double quotes."""
     return (

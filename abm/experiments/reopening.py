@@ -13,7 +13,7 @@ import pandas as pd
 
 from abm.errors import InputError
 from abm.estimate import Estimate
-from abm.experiments.folder import Writer, as_cell
+from abm.experiments.folder import RESULT_FILES, Writer, as_cell
 from abm.experiments.individuals.records import Records
 from abm.experiments.provenance import read_json
 from abm.experiments.record import BESIDE_COUNTS, Record
@@ -25,7 +25,7 @@ from abm.scenario.times import tidy
 
 
 def results_folder(path: Path) -> Path:
-    folder = path.parent if path.name in ("run.json", "counts.csv") else path
+    folder = path.parent if path.name in RESULT_FILES else path
     if not (folder / "run.json").is_file():
         raise InputError(
             f"{path}: there is no run.json here. Give a folder that abm run, validate, compare or "

@@ -97,7 +97,7 @@ def _times_to_extinction(first_empty: NDArray[np.float64], until: float) -> tupl
     middle = float(np.quantile(times, 0.5, method="inverted_cdf"))
     note = ""
     if math.isinf(middle):
-        note = f"Most replicates outlast time {until:g}, so the median time to extinction is later."
+        note = f"Most replicates outlast time {until:g}, so the median time to extinction has only a lower bound."
     elif math.isnan(high):
         note = "An interval for the median needs 6 replicates."
     elif math.isinf(high):
@@ -153,7 +153,7 @@ def _median_growth(
     if len(last) == 1:
         return _alone(value.estimate, is_exact)
     if math.isinf(value.low):
-        reason = "So many replicates died out that the median's interval has no lower end."
+        reason = "So many replicates died out that median growth's interval has no lower end."
         return Figure(value._replace(low=math.nan), note=reason)
     reason = "An interval for the median needs 6 replicates." if math.isnan(value.low) else ""
     return Figure(value, note=reason)

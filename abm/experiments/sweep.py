@@ -12,6 +12,7 @@ from abm.experiments import estimates
 from abm.experiments.comparison import final_job, final_trait_means
 from abm.experiments.replicates import Runner, replicates_of
 from abm.experiments.summary import approximation_message, stop_message, summarize
+from abm.scenario.display import inline
 from abm.scenario.model import Scenario
 
 MOST_POINTS = 100_000
@@ -48,7 +49,7 @@ def grid(scenario: Scenario, vary: Mapping[str, Sequence[Any]]) -> list[Point]:
 
 
 def named(point: Point) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in point.items())
+    return ", ".join(f"{key} = {inline(value)}" for key, value in point.items())
 
 
 def sweep_points(

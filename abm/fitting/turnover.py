@@ -193,8 +193,7 @@ class _Search:
             bound = f"the {name} rate is above {low:.3g}, and " if low else ""
             self.notes[name] = (
                 "The surveys are too far apart: each is unrelated to the one before. They show "
-                "only "
-                f"that {bound}sites are occupied {share:.1%} of the time."
+                f"only that {bound}sites are occupied {share:.1%} of the time."
             )
         elif is_zero and upper is not None:
             self.notes[name] = (

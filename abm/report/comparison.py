@@ -22,6 +22,7 @@ from abm.report.style import (
 )
 from abm.report.wording import UNDEFINED, outcome_name, plural, signed, size, span
 from abm.report.write_up import Section, WriteUp
+from abm.scenario.display import inline
 from abm.scenario.model import Scenario
 
 Found = dict[str, Any]
@@ -37,6 +38,7 @@ def write_up(scenario: Scenario, found: Found) -> WriteUp:
         *(
             f"{outcome_name(key)}: {note}" if key in outcomes else note
             for key, note in found["notes"].items()
+            if key != "identical"
         ),
     ]
     heading = ("", "A", "B", "B − A", "95% interval", "effect", "p", "needed")
@@ -75,9 +77,10 @@ def write_up(scenario: Scenario, found: Found) -> WriteUp:
         "(with the delta method for growth and trait means), and for extinction by McNemar's exact "
         "test with Bonett and Price's interval. P-values were adjusted by Holm's method."
     )
+    remarks = [note for key, note in found["notes"].items() if key == "identical"]
     methods = odd_paragraph(scenario, "compare two versions of a population", analysis)
     return WriteUp(
-        found["name"], setting, _answer(scenario, found), sections, methods, (), scenario
+        found["name"], setting, _answer(scenario, found), sections, methods, remarks, scenario
     )
 
 
@@ -123,7 +126,7 @@ def _row(name: str, outcome: Found) -> tuple[str, ...]:
 
 
 def _shown(value: Any) -> str:
-    return "none" if value is None else wording.shortened(str(value), 70)
+    return wording.shortened(inline(value), 90)
 
 
 def draw_arms(scenario: Scenario, found: Found, ax: Any) -> None:

@@ -46,7 +46,9 @@ def _lines(found: dict[str, Any]) -> list[tuple[str, Any]]:
     if "vital_rates" not in found:
         return lines
     for key, who in _DIFFERENTIALS.items():
-        lines += [(f"{name} of {who}, over their stage's", x) for name, x in found[key].items()]
+        lines += [
+            (f"{name} of {who}, less their stage's mean", x) for name, x in found[key].items()
+        ]
     return [
         ("Lifetime reproductive success", found["lifetime_reproductive_success"]),
         *((label, found["inequality"][key]) for key, label in _INEQUALITY.items()),
@@ -90,5 +92,6 @@ def _draw(curves: list[tuple[str, str, str, Any, Any]], figure: Any) -> None:
     for ax, (_, x_label, y_label, x, values) in zip(axes, curves, strict=True):
         draw_estimates(ax, x, [from_json(value) for value in values])
         label_axes(ax, x_label, y_label)
+        ax.locator_params(axis="x", integer=True)
         if not y_label.startswith("Mean"):
             ax.set_ylim(bottom=0)

@@ -32,6 +32,9 @@ _TITLES = {
     "sensitivity": "Sensitivity of λ",
     "elasticity": "Elasticity of λ",
 }
+_UNSEEN = (
+    "A parameter that acts only through crowding, arrivals or actions has 0: λ leaves them out."
+)
 _MOST_LABELLED = 12  # stages, beyond which a map has no room for numbers
 
 
@@ -55,7 +58,13 @@ def write_up(name: str, found: dict[str, Any], scenario: Scenario | None) -> Wri
     ]
     if parameters := found.get("parameter_elasticity"):
         rows = [(parameter, _shown(value)) for parameter, value in parameters.items()]
-        sections.append(Section("Elasticity of λ to the parameters", [("", "elasticity"), *rows]))
+        sections.append(
+            Section(
+                "Elasticity of λ to the parameters",
+                [("", "elasticity"), *rows],
+                [_UNSEEN] * (0 in parameters.values()),
+            )
+        )
     maps = [(title, found, key) for key, title in _TITLES.items()]
     if stochastic:
         maps.append(("Stochastic elasticity", stochastic | {"stages": stages}, "elasticity"))
@@ -78,7 +87,10 @@ def write_up(name: str, found: dict[str, Any], scenario: Scenario | None) -> Wri
     if scenario:
         aggregate = scenario.with_settings(engine="expected")
         methods = odd_paragraph(aggregate, "analyse the life cycle's matrix", methods)
-    return WriteUp(name, setting, _answer(found), sections, methods, scenario=scenario)
+    answer = _answer(found)
+    if scenario and scenario.actions:
+        answer += " That leaves out its harvests and releases."
+    return WriteUp(name, setting, answer, sections, methods, scenario=scenario)
 
 
 def _answer(found: dict[str, Any]) -> str:
@@ -102,8 +114,8 @@ def _long_run(found: dict[str, Any]) -> list[Section]:
     rows += [(f"Frequency of {state}", _shown(share)) for state, share in shares]
     notes = [
         f"From {wording.plural(found['chains'], 'chain')} of {found['steps']:,} steps, seed "
-        f"{found['seed']}. "
-        "The mean of N(t+1)/N(t) is what popdemo calls lambda; it overstates long-run growth."
+        f"{found['seed']}. The mean of N(t+1)/N(t) is what popdemo calls lambda; it overstates "
+        "long-run growth."
     ]
     return [Section("In the varying environment", [("", "value"), *rows], notes)]
 

@@ -39,7 +39,8 @@ def _entities(scenario: Scenario) -> str:
         state.append(f"the lifelong {'traits' if traits[1:] else 'trait'} {in_words(traits)}")
     who = f"Each individual had {in_words(state)}."
     if engine := _AGGREGATES.get(scenario.settings.engine):
-        who = f"The life cycle had {stages}. {engine}{', with rates averaged over traits' * bool(traits)}."
+        averaged = ", with rates averaged over traits" * bool(traits)
+        who = f"The life cycle had {stages}. {engine}{averaged}."
     unit = "" if scenario.unit in ("time", "step") else f" (unit: {scenario.unit})"
     return (
         f"{who} There was one sex, and no space. Time was {scenario.time}{unit}, from 0 to "
@@ -78,7 +79,8 @@ def _concepts(scenario: Scenario) -> str:
         "the sharing of births among parents by weight": is_weighted and has_individuals,
     }
     chances = {
-        "births and deaths": scenario.settings.engine != "expected",
+        "births": scenario.settings.engine != "expected",
+        "deaths": scenario.settings.engine != "expected",
         "traits": has_individuals and any(len(t.distribution.values) != 1 for t in scenario.traits),
         "the environment": scenario.environment.is_random,
         "the timing of actions": any(action.chance for action in scenario.actions),
@@ -98,7 +100,7 @@ def _concepts(scenario: Scenario) -> str:
 
 def _initialization(scenario: Scenario) -> str:
     groups = [
-        f"{size(group.count)} in {group.stage}" + f" (aged {group.age:g})" * bool(group.age)
+        f"{size(group.count)} in stage {group.stage}" + f" (aged {group.age:g})" * bool(group.age)
         for group in scenario.founders
         if group.count
     ]
@@ -130,6 +132,8 @@ def _submodels(scenario: Scenario) -> str:
     if not scenario.is_continuous:
         text += " Transitions are probabilities, and whoever took none died."
         text += " Births are mean litters, Poisson unless stated." * bool(scenario.births)
+        if any(fates.hazards for fates in scenario.fates):
+            text += " A hazard is the power to which an individual's survival was raised."
     if parameters := display.parameter_rows(scenario):
         text += f" The parameters were {in_words([' = '.join(row) for row in parameters])}."
     return text

@@ -43,6 +43,7 @@ def suits_log_scale(values: Any) -> bool:
 
 def panels(figure: Any, titles: Sequence[str]) -> list[Any]:
     columns = 2 if len(titles) == 4 else min(len(titles), _COLUMNS)
+    figure.get_layout_engine().set(h_pad=0.08)
     axes = []
     for index, title in enumerate(titles):
         axes.append(figure.add_subplot(math.ceil(len(titles) / columns), columns, index + 1))

@@ -64,7 +64,8 @@ def write_up(scenario: Scenario, found: Found) -> WriteUp:
     )
     ranges = [f"{key} over {', '.join(map(str, values))}" for key, values in found["vary"].items()]
     analysis = (
-        f"We varied {'; and '.join(ranges)}, in a full grid ({setting}). All points had the same "
+        f"In place of the values above, we varied {'; and '.join(ranges)}, in a full grid "
+        f"({setting}). All points had the same "
         "random numbers for the environment. Intervals are 95% confidence intervals."
     )
     return WriteUp(
@@ -132,7 +133,9 @@ def _curve(scenario: Scenario, found: Found, name: str, ax: Any) -> list[Any]:
     (key, values), grid = next(iter(found["vary"].items())), _grid(found, name)
     is_numeric = _are_numbers(values)
     x = np.array(values if is_numeric else range(len(values)), float)
-    order = np.argsort(x)
+    order, is_log = np.argsort(x), name == "final_size" and suits_log_scale(grid[..., 0])
+    if is_log:  # an interval may reach 0, which has no place here
+        grid = np.maximum(grid, np.nanmin(grid[..., 0]) / 10)
     keys = [
         draw_estimates(ax, x[order], grid[order, line], colour, shortened(named(point), 40))
         for line, (point, colour) in enumerate(
@@ -144,7 +147,7 @@ def _curve(scenario: Scenario, found: Found, name: str, ax: Any) -> list[Any]:
         _ticks(ax.xaxis, values)
     elif suits_log_scale(x) and np.ptp(np.diff(x[order])) > 1e-6 * np.ptp(x):
         ax.set_xscale("log")
-    if name == "final_size" and suits_log_scale(grid[..., 0]):
+    if is_log:
         use_log_scale(ax)
         ax.set_ylabel("Individuals (log scale)")
     elif name in ("final_size", "extinction_probability"):

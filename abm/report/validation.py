@@ -45,7 +45,9 @@ def write_up(scenario: Scenario, found: Found) -> WriteUp:
             ("The gap between them", gap_caption, figures.draw_gaps),
         )
     ]
-    sections += [_finding_section(each, scenario) for each in found["findings"]]
+    sections += [
+        _finding_section(each, scenario, each is found["findings"][0]) for each in found["findings"]
+    ]
     if found["faults"]:
         sections.append(
             Section("Faults", notes=[fault_sentence(x, scenario) for x in found["faults"]])
@@ -71,7 +73,7 @@ def write_up(scenario: Scenario, found: Found) -> WriteUp:
     )
 
 
-def _finding_section(finding: Found, scenario: Scenario) -> Section:
+def _finding_section(finding: Found, scenario: Scenario, is_told: bool) -> Section:
     rows = [("", "adds", "99% interval", "")]
     for cause, part in [*finding["parts"].items(), ("the whole gap", finding["difference"])]:
         estimate, low, high = from_json(part)
@@ -87,7 +89,7 @@ def _finding_section(finding: Found, scenario: Scenario) -> Section:
     return Section(
         f"The gap in {MEASURES[finding['measure']]}, with its causes switched off in turn",
         rows,
-        [f"{sentence[0].upper()}{sentence[1:]}."],
+        [f"{sentence[0].upper()}{sentence[1:]}."] * (not is_told),
     )
 
 
@@ -116,43 +118,56 @@ def _check_sections(found: Found) -> list[Section]:
 
 
 def _conditions(found: Found) -> list[str]:
+    has_small_gap = any(check["outcome"] == "small gap" for check in found["checks"])
     notes = [
         f"All {sum(check['tests'] for check in found['checks']):,} tests share one "
         f"{percent(found['level'])} chance of a false alarm, and so do the intervals. The "
-        "tolerance "
-        f"is {percent(found['tolerance'])} of a mean count, or of {found['floor']} individuals if "
-        "that is more. A small gap is real, but inside the tolerance."
+        f"tolerance is {_tolerance(found)}."
+        + " A small gap is real, but inside the tolerance."
+        * has_small_gap,
+        _of_mesa(found),
     ]
-    if found["mesa_replicates"]:
-        is_short = found["mesa_until"] < found["trajectories"]["times"][-1]
-        notes.append(
-            f"The mesa engine ran {plural(found['mesa_replicates'], 'replicate')}"
-            + f", to time {found['mesa_until']:g} only," * is_short
-            + f" and is held to {percent(found['mesa_tolerance'])}."
-        )
-    else:
-        notes.append(found["notes"]["mesa_tolerance"])
     if "agent" in found:
         notes.append(
-            f"{found['agent']} agents ran {plural(found['agent_replicates'], 'replicate')}, and "
-            "are "
-            f"held to {percent(found['agent_tolerance'])}. More replicates would narrow that."
+            f"{found['agent']} agents ran {plural(found['agent_replicates'], 'replicate')}, with a "
+            f"margin of {percent(found['agent_tolerance'])}."
         )
     return notes
+
+
+def _tolerance(found: Found) -> str:
+    share, floor = percent(found["tolerance"]), found["floor"]
+    return f"{share} of a mean count, or of {floor} individuals if that is more"
+
+
+def _of_mesa(found: Found) -> str:
+    if not found["mesa_replicates"]:
+        return found["notes"]["mesa_tolerance"]
+    is_short = found["mesa_until"] < found["trajectories"]["times"][-1]
+    is_wider = found["mesa_tolerance"] > found["tolerance"]
+    return (
+        f"The slow mesa engine ran {plural(found['mesa_replicates'], 'replicate')}"
+        + f", to time {found['mesa_until']:g} only" * is_short
+        + f", and so has a wider margin, of {percent(found['mesa_tolerance'])}" * is_wider
+        + "."
+    )
 
 
 def _analysis(found: Found) -> str:
     text = (
         f"We held {plural(found['replicates'], 'replicate')} of the individuals (seed "
         f"{found['seed']}) against a stochastic model of stage counts, the deterministic "
-        "projection "
-        "and exact results where they exist, each through the same sequence of environments. "
-        f"Differences were tested at a family-wise level of {percent(found['level'])} "
-        "(Bonferroni) "
-        f"over all stages and times, and means were called equivalent within "
-        f"{percent(found['tolerance'])}, with a floor of "
-        f"{size(found['tolerance'] * found['floor'])} in the count."
+        "projection and exact results where they exist, each through the same sequence of "
+        "environments. Differences were tested at a family-wise level of "
+        f"{percent(found['level'])} (Bonferroni) over all stages and times, and means were called "
+        f"equivalent within {_tolerance(found)}."
     )
+    if found["mesa_replicates"]:
+        text += (
+            f" We checked the individuals against {plural(found['mesa_replicates'], 'replicate')} "
+            "of an independent implementation in Mesa, to within "
+            f"{percent(found['mesa_tolerance'])}."
+        )
     if parts := [cause for finding in found["findings"] for cause in finding["parts"]]:
         text += f" Gaps were attributed by switching off {in_words(list(dict.fromkeys(parts)))}."
     return " ".join(filter(None, [text, found["notes"].get("age")]))

@@ -40,6 +40,9 @@ def draw_gaps(scenario: Scenario, found: dict[str, Any], figure: Any) -> None:
         for side in (-100, 100):
             ax.axhline(side * found["tolerance"], color=INK, linewidth=1, linestyle=":")
         label_axes(ax, time_label(scenario.unit), "Gap (%)")
+        if aggregate.min() < found["floor"]:
+            ax.set_ylabel(f"Gap (% of the count,\nor of {found['floor']} if more)")
+        ax.locator_params(axis="x", integer=True)
 
 
 def _panels(scenario: Scenario, figure: Any) -> list[tuple[int, Any]]:

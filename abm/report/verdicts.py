@@ -103,8 +103,7 @@ def gap_sentence(finding: Found, scenario: Scenario) -> str:
             return (
                 f"{when} the number of {who.removeprefix('the ')}{stage} varies "
                 f"{'more' if value > reference else 'less'} from run to run than in {other}, with "
-                "a "
-                f"standard deviation of {size(math.sqrt(value))} against "
+                f"a standard deviation of {size(math.sqrt(value))} against "
                 f"{size(math.sqrt(reference))}"
             )
         case "extinction":

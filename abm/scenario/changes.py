@@ -61,6 +61,13 @@ def _descend(node: Any, path: str, rest: str, value: Any) -> None:
     head = _first_step(rest, steps)
     tail = rest[len(head) + 1 :]
     if head not in steps:
+        if isinstance(node, list) and (
+            path.startswith("matrices") or (path in ("transitions", "births") and not node)
+        ):
+            raise InputError(
+                f"{path} has no {head!r}. An entry of a matrix is reached by its row and column, "
+                "from 1, as in matrices.survival.3.2 for stage 2 → stage 3."
+            )
         if isinstance(node, list):
             raise InputError(f"{path} has no {head!r}. Choose from: {listing(steps) or 'none'}.")
         if path in _CLOSED or (tail and path in ("", "traits", "environment.draws")):

@@ -43,6 +43,8 @@ def bad_rate(rate: Rate, value: float, world: World | None) -> InputError:
         problem = "It cannot be negative: change it, or write max(0, …) to stop it at 0."
     elif math.isinf(value):
         problem = "Look for a division by zero."
+    elif rate.key.endswith(".remove"):
+        problem = 'It is each one\'s chance of removal: for about 5 in all, write "min(1, 5 / N)".'
     else:
         problem = "A probability is at most 1: lower it, or write clip(…, 0, 1) to cap it."
     shown = "NaN" if math.isnan(value) else f"{value:.12g}"

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import html
+import json
+import re
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from abm.scenario.expressions import ByState, Number
@@ -34,13 +37,24 @@ def without_math(markup: str) -> str:
 
 def rule_rows(scenario: Scenario) -> list[tuple[str, str, str]]:
     """Each rule's kind, stages and rate."""
+    entry = partial(_entry, scenario.document.get("matrices", {}), scenario.stages)
     rows = [("Start", group.stage, f"{group.count:,.12g}") for group in scenario.founders]
     for fates in scenario.fates:
         for to, rate in zip(fates.destinations, fates.probabilities, strict=True):
-            rows.append(("Transition", f"{fates.stage} → {to}", _rate(rate)))
+            rows.append(
+                (
+                    "Transition",
+                    f"{fates.stage} → {to}",
+                    _rate(rate) + entry(rate, fates.stage, to, "survival"),
+                )
+            )
         rows += [("Hazard", fates.stage, _rate(rate)) for rate in fates.hazards]
     for birth in scenario.births:
-        rows += [("Birth", f"{s} → {birth.to}", _litter(birth, s)) for s in birth.sources]
+        for source in birth.sources:
+            words = _litter(birth, source) + entry(
+                birth.mean(source), source, birth.to, "births", "clones"
+            )
+            rows.append(("Birth", f"{source} → {birth.to}", words))
     rows += [("Arrival", f"→ {each.to}", _rate(each.mean)) for each in scenario.arrivals]
     for event in scenario.events:
         stages = ", ".join(event.sources) + (f" → {event.to}" if event.to else "")
@@ -55,10 +69,38 @@ def rule_rows(scenario: Scenario) -> list[tuple[str, str, str]]:
     return rows
 
 
+def _entry(
+    matrices: dict[str, Any], stages: tuple[str, ...], rate: Rate, source: str, to: str, *parts: str
+) -> str:
+    """What `entry` stands for, in a rate that does more than repeat it."""
+    if rate.text == "entry" or not re.search(r"\bentry\b", rate.text):
+        return ""
+    row, column, values = stages.index(to), stages.index(source), []
+    for part in filter(None, map(matrices.get, ("values", *parts))):
+        by_state = part.values() if isinstance(part, dict) else [part]
+        values.append(", ".join(dict.fromkeys(str(matrix[row][column]) for matrix in by_state)))
+    return f"; the matrix's entry is {' plus '.join(values)}"
+
+
+def inline(value: Any) -> str:
+    """As it would be written after --set."""
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key} = {_quoted(item)}' for key, item in value.items())}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_quoted, value))}]"
+    return "none" if value is None else str(value)
+
+
+def _quoted(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else inline(value)
+
+
 def _rate(rate: Rate) -> str:
     match rate.expression:
         case Number(number):
             value = f"{number:.6g}"
+        case ByState(numbers) if len(set(numbers)) == 1:
+            value = f"{numbers[0]:.6g}"
         case ByState(numbers):
             value = f"{min(numbers):.6g} to {max(numbers):.6g}, by state"
         case _:
@@ -83,11 +125,11 @@ def _action(action: Action) -> str:
         when = f"with chance {_rate(action.chance)}"
     else:
         when = (
-            f"every {action.every:g}"
+            f"at intervals of {action.every:g}"
             if action.every
-            else f"at {', '.join(format(time, 'g') for time in action.at)}"
+            else f"at time {', '.join(format(time, 'g') for time in action.at)}"
         )
-    return f"{_rate(action.amount)}, {when}"
+    return f"{'' if action.adds else 'each with chance '}{_rate(action.amount)}, {when}"
 
 
 def assumptions(scenario: Scenario) -> list[tuple[str, str]]:
@@ -136,4 +178,4 @@ def _keys(value: object) -> str:
     if isinstance(value, dict):
         family, *others = value.items()
         return f"{family[1]}: " + ", ".join(f"{key} {_keys(item)}" for key, item in others)
-    return " ".join(map(str, value)) if isinstance(value, list) else str(value)
+    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)

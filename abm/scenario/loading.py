@@ -90,6 +90,10 @@ def read_keys(path: Path) -> dict[str, Any]:
     except ValueError as error:
         if is_json:
             raise InputError(f"this is not valid JSON: {error}.") from None
+        if path.suffix.lower() in (".csv", ".tsv"):
+            raise InputError(
+                f"this is a table. For a scenario of a matrix, run: abm new mine.toml --from {path}"
+            ) from None
         raise InputError(f"this is not valid TOML: {error}.{_toml_hint(text, error)}") from None
     if not isinstance(data, dict):
         raise InputError("this is not a scenario: it holds no keys.")

@@ -66,7 +66,7 @@ class Origin:
         if self.agent and name is None:
             raise InputError(
                 f"this run used the agent class {self.agent}, which a scenario does not hold. "
-                f"Run it from Python, with agent={self.agent}."
+                f"Give it again: --agent FILE.py:{self.agent}, or in Python agent={self.agent}."
             )
         if self.agent and name != self.agent:
             warnings.warn(f"This run used the agent class {self.agent}, not {name}.", stacklevel=2)

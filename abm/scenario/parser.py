@@ -133,6 +133,8 @@ def _unreadable(text: str) -> InputError:
         hint = "Write decimals with a point, and no commas between thousands."
     elif re.search(r"(?<![\w.\"'])[0-9]+[^\W\deE]", text):
         hint = 'Write 2 * x for a product, and count("2YO") for a stage that starts with a digit.'
+    elif re.search(r"[^\W\d] +[^\W\d]", re.sub(r"\b(if|else|and|or|not)\b", "+", text)):
+        hint = 'Look for a missing operator, or write count("small adult") for a name with a space.'
     else:
         hint = "Look for a missing operator or bracket; a choice is written 'a if c else b'."
     return InputError(f"cannot read the expression {text!r}. {hint}")

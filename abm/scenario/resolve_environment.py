@@ -17,8 +17,8 @@ def resolve_recipe(table: schema.Distribution, key: str, names: Names, reach: Re
         if (getattr(table, name) is None) == (name in wanted):
             problem = "is missing" if name in wanted else "does not belong here"
             raise InputError(
-                f"{key}: the key {name!r} {problem}. "
-                f"A {family} distribution takes {' and '.join(wanted)}."
+                f"{key}: the key {name!r} {problem}. A {family} distribution takes "
+                f"{' and '.join(wanted)}."
             )
 
     def resolve(name: str) -> Expression | tuple[Expression, ...]:

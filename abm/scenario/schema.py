@@ -88,6 +88,8 @@ class Table(BaseModel):
     def _suggest_keys(cls, data: object) -> object:
         for key in data if isinstance(data, Mapping) else ():
             if key not in cls.known_keys():
+                if key in ("unit", "time", "stages", "species", "description"):
+                    raise InputError(f"{key!r} belongs at the top, above the first [table].")
                 raise unknown("key", key, cls.known_keys())
         return data
 

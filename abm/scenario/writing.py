@@ -34,6 +34,7 @@ def matrix_scenario(name: str, given: GivenMatrices, structure: Any, reading: st
             f"# {reading}",
             "",
             f"name = {quoted(name)}",
+            'unit = "step"                    # what one step of the matrix is, such as "year"',
             f"stages = [{', '.join(map(quoted, stages))}]",
             "",
             *_matrix_table("survival", given.whole - given.births, given.states),

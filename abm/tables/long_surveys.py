@@ -80,8 +80,8 @@ def read_long(
         )
         raise InputError(
             f"line {row.line}: this site and time come again, and no visit column tells the rows "
-            "apart. "
-            f"Name all the columns that make up a site with --site, or number the repeat visits."
+            "apart. Name all the columns that make up a site with --site, or number the repeat "
+            "visits."
         )
     reading = [
         ("sites", ", ".join(table.header[c] for c in ids) or "one site"),

@@ -63,8 +63,7 @@ def times_of_columns(table: Table, columns: Sequence[int]) -> Times:
         cells = [cell.partition(".")[0] for cell in cells]
         note = (
             "Headers that end in .1, .2, … were read as repeat visits, as R and pandas number "
-            "so. "
-            "If they are fractions of time, give --times."
+            "so. If they are fractions of time, give --times."
         )
     return Times([as_float(cell) for cell in cells], note=note)
 

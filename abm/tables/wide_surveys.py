@@ -64,9 +64,8 @@ def _refuse_other_layouts(table: Table, columns: Sequence[int], group: int | Non
         if len(set(table.cells(column))) > 1:
             raise InputError(
                 f"the column {table.header[column]!r} suggests that the rows are surveys, but a "
-                "wide table has a row for each site. "
-                "Make it a long table of site, time, visit and present; or, if it is right, give "
-                "--columns."
+                "wide table has a row for each site. Make it a long table of site, time, visit "
+                "and present; or, if it is right, give --columns."
             )
     for column in range(min(columns), max(columns)):
         if not table.header[column] and any(table.cells(column)):

@@ -100,3 +100,19 @@ def test_every_command_has_an_example_and_the_shell_can_complete_it():
     assert invoke("--version") == f"abm {abm.__version__}\n"
     typing = {"_ABM_COMPLETE": "complete_bash", "COMP_WORDS": "abm val", "COMP_CWORD": "1"}
     assert command(env=typing)[0].split() == ["validate"]
+
+
+def test_slips_in_an_agents_file_are_shown_in_its_own_terms():
+    Path("a.py").write_text(
+        "import abm\nclass A(abm.Individual):\n"
+        "    def survivial(self): return 1\n    def fecundity(self, rule): return 1 / 0\n"
+    )
+    _, err = command("run", *WORMS, "--agent", "a.py:A", status=2)
+    assert "Did you mean survival()?" in err and "line 4" in err and "ZeroDivisionError" in err
+    assert "session.py" not in err
+
+
+def test_fecundity_may_be_repeated():
+    options = ["[0 2 3; 0.5 0 0; 0 0.5 0]", "--fecundity", "2:1", "--fecundity", "3:1"]
+    found = json.loads(invoke("matrix", *options, "--json", "--no-report"))
+    assert found["net_reproductive_rate"] == pytest.approx(0.5 * 2 + 0.25 * 3)

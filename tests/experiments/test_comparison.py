@@ -123,3 +123,12 @@ def test_equal_arms_projections_single_replicates_and_arms_that_die_out():
 def test_bad_options(options, message):
     with pytest.raises(abm.InputError, match=message):
         abm.compare("earthworm", **options)
+
+
+def test_a_changed_entry_is_named_by_its_stages_and_an_idle_change_is_pointed_out():
+    key, options = "matrices.values.Y2004.1.6", {"until": 1, "replicates": 2}
+    found = abm.compare("polar-bear", change={key: 0.9}, **options)
+    assert list(found["changes"]) == [f"{key} (AdY → 2YO)"]
+    idle = one_stage(9, 0.5, parameters={"unread": 1})
+    assert "check that a rule" in abm.compare(idle, change={"unread": 2})["notes"]["identical"]
+    assert "check that a rule" in abm.sweep(idle, vary={"unread": [1, 2]})["notes"]["identical"]
