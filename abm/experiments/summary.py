@@ -97,7 +97,10 @@ def _times_to_extinction(first_empty: NDArray[np.float64], until: float) -> tupl
     middle = float(np.quantile(times, 0.5, method="inverted_cdf"))
     note = ""
     if math.isinf(middle):
-        note = f"Most replicates outlast time {until:g}, so the median time to extinction has only a lower bound."
+        note = (
+            f"Most replicates outlast time {until:g}, so the median time to extinction has only a "
+            "lower bound."
+        )
     elif math.isnan(high):
         note = "An interval for the median needs 6 replicates."
     elif math.isinf(high):
