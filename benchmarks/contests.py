@@ -3,7 +3,9 @@
 python -m benchmarks.contests
 """
 
+import multiprocessing
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -84,6 +86,7 @@ def events() -> Iterator[Row]:
     contestants = {
         "Haegeman and Loreau, K = 1,000, on `counts`": (partial(ours, "counts", {}), "2×"),
         "the same on `compiled`": (partial(ours, "compiled", {}), ""),
+        "the same with an inherited trait": (partial(ours, "compiled", jobs.INHERITED), ""),
         "the same with weighted individuals": (partial(ours, "compiled", jobs.WEIGHTED), "1×"),
     }
     found = speeds(
@@ -113,14 +116,26 @@ def island_study() -> Iterator[Row]:
     yield _row(work, "rebop", "runs", found["ours"], found["rebop"], "20×")
 
 
-def two_workers() -> Iterator[Row]:
-    def bears(workers: int, seed: int) -> float:
-        abm.run("polar-bear", replicates=10_000, seed=seed, workers=workers)
-        return 10_000
+def _bears(replicates: int, workers: int, seed: int) -> float:
+    abm.run("polar-bear", replicates=replicates, seed=seed, workers=workers)
+    return replicates
 
-    found = speeds({"two": partial(bears, 2), "one": partial(bears, 1)})
-    work = "10,000 replicates of the bears, on two workers"
-    yield _row(work, "one worker", "replicates", found["two"], found["one"], "1.7×")
+
+def two_workers() -> Iterator[Row]:
+    """Two processes that share nothing show the most that this machine's second core can give."""
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        found = speeds(
+            {
+                "one": partial(_bears, 10_000, 1),
+                "two": partial(_bears, 10_000, 2),
+                "apart": lambda seed: sum(pool.map(partial(_bears, 5_000, 1), [seed, seed + 99])),
+            }
+        )
+    work, unit = "10,000 replicates of the bears, on two workers", "replicates"
+    yield _row(work, "one worker", unit, found["two"], found["one"], "1.7×")
+    yield _row(
+        "the same as two separate runs", "one worker", unit, found["apart"], found["one"], ""
+    )
 
 
 if __name__ == "__main__":

@@ -10,10 +10,10 @@ REPLACEMENT = 0.2 / (0.6 * 0.7)
 STEADY_WORMS = {"cocoon": 10 / 37, "juvenile": 6 / 37, "adult": 21 / 37}
 
 CROWDED = {"beta": 0.5, "delta": 0.2, "mu": 0.1}  # Haegeman and Loreau
-WEIGHTED = {
-    "traits": {"fitness": {"distribution": "gamma", "mean": 1, "cv": 0.5, "inherit": 0.3}},
-    "births.birth.weight": "fitness",
+INHERITED: dict[str, Any] = {
+    "traits": {"fitness": {"distribution": "gamma", "mean": 1, "cv": 0.5, "inherit": 0.3}}
 }
+WEIGHTED = INHERITED | {"births.birth.weight": "fitness"}
 ISLAND = {"beta": 0.2, "delta": 0.3, "mu": 0.004}  # the first study, of Alonso and McKane
 CAPACITIES, ISLANDS, SURVEYS = range(10, 101, 10), 100, 100
 

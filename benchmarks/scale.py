@@ -9,16 +9,20 @@ from functools import partial
 from benchmarks import jobs
 from benchmarks.timing import print_table, speeds
 
-STEPS, EVENTS = 200_000_000, 30_000_000  # at each size
+# At each size, at least this much work, and enough that founding the population counts for little.
+STEPS, EVENTS, LEAST_TIME = 30_000_000, 10_000_000, 20
 
 
 def steady_worms(size: int, seed: int) -> float:
     start = jobs.start_of(size, jobs.STEADY_WORMS)
-    return jobs.worms(start, STEPS // size, jobs.REPLACEMENT, replicates=1, seed=seed)
+    return jobs.worms(
+        start, max(STEPS // size, LEAST_TIME), jobs.REPLACEMENT, replicates=1, seed=seed
+    )
 
 
 def weighted_island(size: int, seed: int) -> float:
-    return jobs.crowded_island(size, EVENTS / size, "compiled", jobs.WEIGHTED, seed)
+    until = max(EVENTS / size, LEAST_TIME)
+    return jobs.crowded_island(size, until, "compiled", jobs.WEIGHTED, seed)
 
 
 def rows() -> Iterator[list[str]]:

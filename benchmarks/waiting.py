@@ -16,17 +16,18 @@ COMMANDS = [
     "--help",
     "run earthworm --no-report",
     "run haegeman-loreau --no-report",
-    "run haegeman-loreau --engine counts --no-report",
 ]
 
 
 def _seconds(command: str, cache: str) -> float:
+    settings = os.environ | {"ABM_CACHE_DIR": cache}
+    settings.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         subprocess.run(
             [sys.executable, "-m", "abm", *command.split()],
             cwd=folder,
-            env=os.environ | {"ABM_CACHE_DIR": cache},
+            env=settings,
             capture_output=True,
             check=True,
         )

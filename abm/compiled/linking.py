@@ -58,6 +58,7 @@ class _Whole(JITCodeLibrary):
                 function.linkage = llvm.Linkage.internal
         options = llvm.create_pipeline_tuning_options(speed_level=3)
         options.loop_vectorization = True
+        options.loop_unrolling = False  # most loops here run once or twice, as over the traits
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(module, builder)
 

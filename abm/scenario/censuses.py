@@ -34,7 +34,8 @@ class Censuses:
 
     def insert(self, first: int, batch: "Censuses") -> None:
         for name, column in vars(batch).items():
-            getattr(self, name)[first : first + len(column)] = column
+            if name != "states" or column.any():  # zeros that are never written take no memory
+                getattr(self, name)[first : first + len(column)] = column
 
     def first(self, replicates: int) -> "Censuses":
         return Censuses(*(column[:replicates] for column in vars(self).values()))
