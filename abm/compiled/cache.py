@@ -34,7 +34,7 @@ from abm.scenario.garbage import uncollected
 
 _log = logging.getLogger("abm")
 _lock = threading.RLock()
-_loaded: dict[str, tuple[Any, int]] = {}  # a library, which must stay alive, and an address in it
+_compiled: dict[str, tuple[Any, int]] = {}  # a library, which must stay alive, and an address in it
 _DIGEST_LENGTH = 20
 
 
@@ -67,7 +67,7 @@ def compile_source(source: str, name: str, scope: Mapping[str, Any], signature: 
 
 def _address(key: str, define: Callable[[], tuple[Any, Any]], news: str) -> int:
     with _lock:
-        if key not in _loaded:
+        if key not in _compiled:
             folder = _folder()
             path = folder and folder / f"{key}.code"
             found = path and _read(path)
@@ -77,8 +77,8 @@ def _address(key: str, define: Callable[[], tuple[Any, Any]], news: str) -> int:
                 if path:
                     _write(path, *found)
             library, symbol = found
-            _loaded[key] = library, library.get_pointer_to_function(symbol)
-        return _loaded[key][1]
+            _compiled[key] = library, library.get_pointer_to_function(symbol)
+        return _compiled[key][1]
 
 
 def _compile(function: Any, signature: Any) -> tuple[Any, str]:
