@@ -12,7 +12,7 @@ import numpy as np
 
 from abm.compiled.formulas import COUNTS, TIME, TOTAL
 from abm.compiled.generator import Generator, new_generator
-from abm.compiled.jit import inlined, kernel, rare
+from abm.compiled.jit import inlined, kernel, prefetch, rare
 from abm.compiled.pages import Page, follows_events, new_page, note
 from abm.compiled.people import PERSON, christen
 from abm.compiled.status import AT_LIMIT, OUT_OF_ROOM, fail, new_status
@@ -22,6 +22,7 @@ from abm.compiled.traits import Stock, discard_stock, give_traits, new_stock
 from abm.scenario.journal import DIED, JOINED, MOVED, NO_PARENT
 
 SHELF_ROWS = 1024
+_AHEAD = 48  # rows
 OVERRUN = 16  # spare entries at the end of `parents`, for births.py
 # A shelf holds the rows `first` to `end`. It is in a stage's list, or in that of the free shelves.
 SHELF = record(first="i8", end="i8", following="i8")
@@ -124,6 +125,8 @@ def enrol(
         first, taken = _claim(pop, stage, count)
         first_id = pop.status.last_id + 1
         for number in range(taken):
+            prefetch(pop.people, first + number + _AHEAD)
+            prefetch(pop.traits, first + number)
             parent = NO_PARENT if brood == NONE else pop.people[pop.parents[brood + number]].id
             christen(pop.people[first + number], first_id + number, parent, stage, born, entered)
         pop.status.last_id += taken
@@ -169,6 +172,8 @@ def _move(pop: Population, shelf: Record, stage: int, to: int) -> None:
     for row in range(shelf.first, shelf.end):
         pop.movers[count] = row  # the next overwrites it unless it moves: there is no branch
         count += pop.fate[row] == to
+        prefetch(pop.people, row)
+        prefetch(pop.traits, row)
     while done < count:
         first, taken = _claim(pop, to, count - done)
         for number in range(taken):
