@@ -46,7 +46,9 @@ def dask(tmp_path_factory):
             launch("worker", address, "--nthreads", "1", "--no-nanny")
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-            yield SimpleNamespace(address=address, client=client, workers=processes[1:])
+            yield SimpleNamespace(
+                address=address, client=client, scheduler=processes[0], workers=processes[1:]
+            )
     finally:
         for process in processes:
             process.kill()
@@ -105,8 +107,20 @@ def test_a_worker_killed_halfway_changes_nothing(dask, monkeypatch):
 
     monkeypatch.setattr(Checkpoint, "keep", killing)
     there = abm.run("polar-bear", replicates=2_000, cluster=dask.address, out="o", report=False)
-    assert len(dask.client.nthreads()) == 1
+    wait_until(lambda: len(dask.client.nthreads()) == 1)
     assert there.counts.equals(abm.run("polar-bear", replicates=2_000).counts)
+
+
+def test_when_the_scheduler_is_lost_the_rest_can_be_run_here(dask, monkeypatch):
+    keep, options = Checkpoint.keep, {"until": 2, "replicates": 2_000, "report": False}
+    dask.client.close()
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 3)
+    with monkeypatch.context() as patch, pytest.raises(abm.InputError, match="could not go on"):
+        patch.setattr(Checkpoint, "keep", lambda *all_: (keep(*all_), dask.scheduler.kill()))
+        abm.run("earthworm", cluster=dask.address, out="o", **options)
+    assert Path("o/abm-unfinished").exists()
+    resumed = abm.run("earthworm", out="o", resume=True, **options)
+    assert resumed.counts.equals(abm.run("earthworm", **options).counts)
 
 
 @pytest.mark.parametrize("address", ["", 8786, "nonsense://127.0.0.1:1"])

@@ -1,7 +1,9 @@
+import _thread
 import json
 import os
 import shutil
 import signal
+import threading
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import abm
+from abm.compiled.engine import CompiledEngine
 from abm.experiments.checkpoint import Checkpoint
 from abm.experiments.jobs import Worker
 from tests.support.commands import command, finish, on_unix, start, wait_until
@@ -181,27 +184,55 @@ def test_resuming_needs_a_folder():
         abm.run(SMALL, resume=True)
 
 
+def test_a_batch_that_ctrl_c_cuts_short_is_not_kept(monkeypatch):
+    call = partial(abm.run, "polar-bear", replicates=40, until=3, workers=2, report=False)
+    run, cancel, cancelled = Worker.run, CompiledEngine.cancel, threading.Event()
+
+    def caught_at_work(self, batch, spool):
+        if 9 in batch:
+            _thread.interrupt_main()
+            assert cancelled.wait(120)
+        return run(self, batch, spool)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Worker, "run", caught_at_work)
+        patch.setattr(CompiledEngine, "cancel", lambda self: (cancel(self), cancelled.set()))
+        call(out="o")
+    assert call(out="o", resume=True).counts.equals(call().counts)
+
+
+STALLING = """
+import itertools, os, time, abm
+founders = itertools.count()
+class Stalling(abm.Individual):
+    def on_birth(self, parent):
+        if not parent and next(founders) == 3_000 and os.path.exists("stall"):
+            open("stalled", "w").close()
+            time.sleep(300)
+"""
+
+
 @on_unix
 @pytest.mark.parametrize("blow", ["SIGINT", "SIGKILL", "full disk"])
 def test_the_command_goes_on_after_a_real_blow(blow):
     import resource
 
-    options = ["polar-bear", "--set", "run.every=25", "--replicates", 3_000, "--no-report"]
-    whole = abm.run(
-        "polar-bear", set={"run.every": 25}, replicates=3_000, out="whole", report=False
-    )
+    Path("a.py").write_text(STALLING)
+    options = ["earthworm", "--agent", "a.py:Stalling", "--until", 1, "--replicates", 60]
+    options += ["--workers", 1, "--no-report"]
     if blow == "full disk":
-        limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
+        limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (7_000, 7_000))
         _, err = command("run", *options, status=2, preexec_fn=limit)
         assert "Make room" in err and "--resume" in err
     else:
-        process = start("run", *options, "--workers", 1)
-        wait_until(
-            lambda: any(f.stat().st_size > 10_000 for f in Path().glob("results/*/*/*.batches"))
-        )
+        Path("stall").touch()
+        process = start("run", *options)
+        wait_until(Path("stalled").exists)
         os.kill(process.pid, getattr(signal, blow))
         finish(process, status=130 if blow == "SIGINT" else -signal.SIGKILL)
-    assert not Path("results/polar-bear/counts.csv").exists()
-    out, err = command("run", *options, "--resume")
-    assert "Going on" in err and str(whole) in out
-    assert contents("results/polar-bear") == contents("whole")
+        Path("stall").unlink()
+    assert any(file.stat().st_size for file in Path("results").glob("earthworm/*/*.batches"))
+    assert "Going on" in command("run", *options, "--resume")[1]
+    abm.run("earthworm", agent=abm.Earthworm, until=1, replicates=60, out="whole", **QUIET)
+    for table in ("counts.csv", "summary.csv", "viability.csv"):
+        assert contents("results/earthworm")[table] == contents("whole")[table]

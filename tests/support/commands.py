@@ -1,7 +1,6 @@
 """The command, run as a user would run it."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -12,8 +11,6 @@ on_unix = pytest.mark.skipif(sys.platform == "win32", reason="needs process grou
 
 
 def start(*arguments, env=None, **options):
-    if sys.platform != "win32":  # a shell's background job would pass on its deafness to Ctrl-C
-        options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     return subprocess.Popen(
         [sys.executable, "-m", "abm", *map(str, arguments)],
         stdout=subprocess.PIPE,
