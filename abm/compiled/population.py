@@ -22,7 +22,7 @@ from abm.compiled.traits import Stock, discard_stock, give_traits, new_stock
 from abm.scenario.journal import DIED, JOINED, MOVED, NO_PARENT
 
 SHELF_ROWS = 1024
-_AHEAD = 48  # rows
+_AHEAD = 48  # how many rows before their turn the newcomers' are fetched
 OVERRUN = 16  # spare entries at the end of `parents`, for births.py
 # A shelf holds the rows `first` to `end`. It is in a stage's list, or in that of the free shelves.
 SHELF = record(first="i8", end="i8", following="i8")
