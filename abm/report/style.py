@@ -43,6 +43,7 @@ def suits_log_scale(values: Any) -> bool:
 
 def panels(figure: Any, titles: Sequence[str]) -> list[Any]:
     columns = 2 if len(titles) == 4 else min(len(titles), _COLUMNS)
+    figure.get_layout_engine().set(h_pad=0.08)
     axes = []
     for index, title in enumerate(titles):
         axes.append(figure.add_subplot(math.ceil(len(titles) / columns), columns, index + 1))
@@ -72,7 +73,7 @@ def label_counts(ax: Any, unit: str, is_log: bool) -> None:
     if is_log:
         use_log_scale(ax)
     else:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, max(ax.get_ylim()[1], 1))
     label_axes(ax, time_label(unit), "Individuals (log scale)" if is_log else "Individuals")
     ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     ax.margins(x=0)
