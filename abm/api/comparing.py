@@ -8,8 +8,9 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from abm.api.analysis import Analysis
+from abm.api.configuring import configured
 from abm.api.experiments import analysis_of
-from abm.api.session import Out, Session, configured
+from abm.api.session import Out, Session
 from abm.errors import InputError
 from abm.experiments.comparison import compare_arms
 from abm.experiments.replicates import Runner

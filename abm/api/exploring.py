@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from abm.api import arguments
-from abm.api.session import configured
+from abm.api.configuring import configured
 from abm.errors import located
 from abm.report.explorer import launch
 from abm.scenario.loading import Source

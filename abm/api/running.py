@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from abm.api import arguments
+from abm.api.configuring import configured
 from abm.api.result import Result
-from abm.api.session import Out, Session, configured
+from abm.api.session import Out, Session
 from abm.errors import InputError, LimitError, located
 from abm.experiments.individuals.records import run_with_records
 from abm.experiments.jobs import Job

@@ -1,24 +1,22 @@
 """The course of a command that runs replicates: its seed, workers, checkpoint and folder."""
 
-import difflib
 import logging
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from abm.api import arguments
 from abm.api.saving import Saveable
-from abm.errors import InputError, LimitError, Setback, located
+from abm.errors import InputError, LimitError, Setback
 from abm.experiments.checkpoint import Checkpoint
 from abm.experiments.folder import ANY_NEW_FOLDER, clear_drafts
 from abm.experiments.provenance import differences, fingerprint, provenance, this_platform
 from abm.experiments.replicates import Runner
 from abm.experiments.resuming import Request, choose_folder
-from abm.scenario.loading import Source, load
 from abm.scenario.model import Scenario
 from abm.scenario.streams import new_seed
 from abm.tables.text import user_path
@@ -29,32 +27,7 @@ Out = str | os.PathLike[str] | None
 _log = logging.getLogger("abm")
 
 
-def configured(
-    source: Source, changes: Mapping[str, Any] | None, agent: Any, **run: Any
-) -> Scenario:
-    """The scenario with `changes`, and then with those of its `[run]` values that are not None."""
-    scenario = load(source).set(changes)
-    if agent is not None:
-        if (asked := run.get("engine") or (changes or {}).get("run.engine", "mesa")) != "mesa":
-            raise InputError(
-                f"agent: a class of your own runs on the mesa engine, not on {asked!r}. "
-                "Leave out `engine`, or write the change as an expression in the scenario."
-            )
-        from abm.agents.model import agent_class
-
-        with located(scenario.origin.place):
-            agent_class(agent, scenario)
-        _warn_of_misspelt_methods(agent)
-        run["engine"] = "mesa"
-    else:
-        with located(scenario.origin.place):
-            scenario.origin.check_agent(None)
-    origin = replace(scenario.origin, agent=agent.__name__ if agent else None)
-    scenario = replace(scenario, origin=origin)
-    return scenario.set({f"run.{key}": value for key, value in run.items() if value is not None})
-
-
-@dataclass(frozen=True)
+@dataclass
 class Session:
     command: str
     agent: Any
@@ -109,7 +82,7 @@ class Session:
     def _check(self) -> None:
         arguments.figure_format(self.figures)
         if self.workers is not None:
-            object.__setattr__(self, "workers", arguments.whole_number("workers", self.workers, 1))
+            self.workers = arguments.whole_number("workers", self.workers, 1)
         if self.out is None and (self.resume or self.figures):
             raise InputError(
                 f"{'resume' if self.resume else 'figures'}: this needs a folder. Give `out`."
@@ -128,10 +101,8 @@ def _after(
     error: BaseException, checkpoint: Checkpoint, made: list[Path], was_resumed: bool
 ) -> None:
     """Keep the finished replicates, unless the command can only fail in the same way again."""
-    is_bound_to_recur = isinstance(error, InputError | LimitError) and not isinstance(
-        error, Setback
-    )
-    if was_resumed or not (is_bound_to_recur or checkpoint.is_empty):
+    will_recur = isinstance(error, InputError | LimitError) and not isinstance(error, Setback)
+    if was_resumed or not (will_recur or checkpoint.is_empty):
         _log.info(
             f"The finished replicates are kept in {checkpoint.results}. To go on, repeat the "
             "command with --resume."
@@ -152,18 +123,3 @@ def _warn_of_other_versions(scenario: Scenario) -> None:
             "the numbers may differ.",
             stacklevel=4,
         )
-
-
-def _warn_of_misspelt_methods(agent: type) -> None:
-    from abm.agents.individual import Individual, overrides
-
-    known = [
-        name for name in vars(Individual) if callable(vars(Individual)[name]) and name[0] != "_"
-    ]
-    for name, value in vars(agent).items():
-        meant = difflib.get_close_matches(name, known, n=1, cutoff=0.9)
-        if callable(value) and meant and name[0] != "_" and not overrides([agent], *meant):
-            warnings.warn(
-                f"abm never calls {agent.__name__}.{name}(). Did you mean {meant[0]}()?",
-                stacklevel=4,
-            )

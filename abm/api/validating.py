@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from abm.api import arguments
 from abm.api.analysis import Analysis
+from abm.api.configuring import configured
 from abm.api.experiments import analysis_of
-from abm.api.session import Out, Session, configured
+from abm.api.session import Out, Session
 from abm.errors import InputError, located
 from abm.experiments.replicates import Runner
 from abm.experiments.validation.trial import Trial

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from abm.experiments.jobs import Harvest
 
 _BATCH_SECONDS = 0.1  # long enough to hide a batch's overhead, short enough for a lively bar
+_GROWTH = 128  # at most, from one batch to the next: the first replicate may have died out early
 
 
 class Queue:
@@ -37,14 +38,14 @@ class Queue:
         while batch := self.take(size, workers):
             start = time.perf_counter()
             self.settle(batch, run)
-            if time.perf_counter() - start < _BATCH_SECONDS:
-                size = min(2 * size, self.largest_batch)
+            pace = len(batch) / max(time.perf_counter() - start, 1e-6)
+            size = max(min(int(pace * _BATCH_SECONDS), _GROWTH * len(batch), self.largest_batch), 1)
 
     def take(self, size: int, workers: int) -> range:
         with self._lock:
             if self.closed.is_set() or not self._gaps:
                 return range(0)
-            fair_share = max((self._total - self.handed_out) // (2 * workers), 1)
+            fair_share = max((self._total - self.handed_out) // (2 * workers - 1), 1)
             gap = self._gaps.popleft()
             batch = gap[: min(size, fair_share)]
             if rest := gap[len(batch) :]:

@@ -39,11 +39,6 @@ class Distribution:
     values: tuple[float, ...] = ()
     probabilities: tuple[float, ...] = ()
 
-    def sample(self, rng: np.random.Generator) -> float:
-        if self.family == "categorical":
-            return self.values[pick(self.probabilities, rng.random())]
-        return getattr(rng, self.family)(self.a, self.b)
-
     def quantile(self, u: Any) -> NDArray[np.float64]:
         if self.family == "categorical":
             index = np.searchsorted(thresholds(self.probabilities), u, side="right")
@@ -66,15 +61,6 @@ def thresholds(probabilities: Any) -> NDArray[np.float64]:
     """Cumulative shares along the last axis; they end at exactly 1, which no uniform reaches."""
     cumulative = np.cumsum(probabilities, axis=-1, dtype=np.float64)
     return cumulative / cumulative[..., -1:]
-
-
-def pick(probabilities: Sequence[float], u: float) -> int:
-    """The index on which a uniform number falls."""
-    for index, probability in enumerate(probabilities):
-        u -= probability
-        if u < 0:
-            return index
-    return max(index for index, probability in enumerate(probabilities) if probability > 0)
 
 
 def check_probabilities(probabilities: Sequence[float]) -> None:

@@ -28,6 +28,11 @@ COMMANDS = {
 QUIET = {"workers": 1, "report": False}
 
 
+@pytest.fixture(autouse=True)
+def _small_batches(monkeypatch):
+    monkeypatch.setattr("abm.experiments.replicates._largest_batch", lambda _: 7)
+
+
 def interrupt(call, after):
     """Stops `call` when it has saved so many batches; returns the replicates in those."""
     keep, kept = Checkpoint.keep, []
