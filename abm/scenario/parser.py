@@ -4,13 +4,14 @@ import ast
 import math
 import re
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import pairwise
 from typing import Protocol
 
 from abm.errors import InputError, unknown
 from abm.scenario.expressions import MAX_DEPTH, Expression, Number, call
 
+_REMEMBERED = 512  # texts: each change of a scenario reads all its expressions again
 MAX_CHARACTERS = 2_000
 KEYWORDS = ("if", "else", "and", "or", "not")
 NAME = re.compile(r"[^\W\d]\w*")
@@ -94,6 +95,11 @@ def names_in(text: str) -> list[str]:
 
 
 def parse(text: str, meanings: Meanings) -> Expression:
+    return _Builder(text, _tokens(text), meanings).build(_syntax(text), depth=0)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _syntax(text: str) -> ast.expr:
     # Python's parser sees only symbols and numbered placeholders. So `lambda` is a name like any
     # other, and nothing that a user typed reaches Python as code.
     tokens = _tokens(text)
@@ -107,9 +113,10 @@ def parse(text: str, meanings: Meanings) -> Expression:
         raise _too_deep() from None
     except SyntaxError as error:
         raise (_too_deep() if "too many nested" in error.msg else _unreadable(text)) from None
-    return _Builder(text, tokens, meanings).build(tree.body, depth=0)
+    return tree.body
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def _tokens(text: str) -> list[re.Match[str]]:
     if len(text) > MAX_CHARACTERS:
         raise InputError(

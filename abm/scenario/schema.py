@@ -4,6 +4,7 @@ import numbers
 import sys
 import unicodedata
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, Self, cast, get_args
 
 from pydantic import (
@@ -80,8 +81,8 @@ class Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     @classmethod
-    def known_keys(cls) -> list[str]:
-        return [field.alias or name for name, field in cls.model_fields.items()]
+    def known_keys(cls) -> tuple[str, ...]:
+        return _keys_of(cls)
 
     @model_validator(mode="before")
     @classmethod
@@ -98,6 +99,11 @@ class Table(BaseModel):
         if len(given) > 1 or (required and not given):
             found = " and ".join(given) + " are given together" if given else "a key is missing"
             raise InputError(f"{found}. Give one of: {', '.join(keys)}.")
+
+
+@cache
+def _keys_of(table: type[Table]) -> tuple[str, ...]:
+    return tuple(field.alias or name for name, field in table.model_fields.items())
 
 
 class Founders(Table):
