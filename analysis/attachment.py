@@ -18,6 +18,10 @@ RULES: dict[str, dict[str, Any]] = {
 STYLES = (("#009E73", "-"), ("#0072B2", "--"), ("#D55E00", ":"), ("#CC79A7", "-."))
 
 
+def _shown(value: dict[str, float] | None) -> str:
+    return f"{value['estimate']:.5g} ± {value['high'] - value['estimate']:.3g}" if value else "–"
+
+
 def main() -> None:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     counts, lines = figure.subplots(1, 2)
@@ -37,9 +41,7 @@ def main() -> None:
             "Gini": lives["inequality"]["gini"],
             "selection": lives["selection_differential"]["fitness"],
         }
-        rows[name] = {
-            k: f"{x['estimate']:.5g} ± {x['high'] - x['estimate']:.3g}" for k, x in figures.items()
-        }
+        rows[name] = {label: _shown(value) for label, value in figures.items()}
     counts.set(xlabel="Time (step)", ylabel="Mean size (individuals, log scale)", yscale="log")
     lines.set(xlabel="Time (step)", ylabel="Founders with a living line", ylim=0)
     counts.legend(frameon=False)

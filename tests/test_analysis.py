@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from analysis import golaghat, islands
+from analysis import golaghat, islands, pollution, vermicompost
 
 
 @pytest.mark.parametrize(
@@ -25,3 +25,14 @@ def test_the_golaghat_papers_printed_projections():
     found = golaghat.papers_curves(np.array([2024, 2040, 2050]))
     assert found.malthus.tolist() == pytest.approx([2880.191, 7349.681, 13199.209], abs=1e-3)
     assert found.logistic.tolist() == pytest.approx([3717.252, 4963.883, 4996.741], abs=1e-3)
+
+
+def test_fixed_stages_double_the_worms_in_about_12_days():
+    assert round(vermicompost.doubling_time({})) == 12
+
+
+def test_worms_that_are_alike_stop_growing_where_their_matrix_does():
+    assert pollution.matrix_growth(0, 0) == pytest.approx(np.log(1.610077))
+    assert pollution.matrix_growth(50 * 2**0.5, 0) == pytest.approx(0, abs=1e-9)  # R0 is 1 there
+    alike, differing = (pollution.individual_growth(cv, "65:80:5") for cv in (0, 0.4))
+    assert 70 < pollution.standstill(alike) < 72 < pollution.standstill(differing)
