@@ -17,7 +17,7 @@ from abm.scenario.timeline import draw_timeline, moments_of
 LEAST = 64  # with fewer than about 25, no difference between pairs can be significant
 # What each engine does in ten or twenty seconds of one core.
 _COMPILED_WORK = 4e8  # individual-steps
-_MESA_WORK = 2e6
+_MESA_WORK = 2.5e6
 _COUNTS_WORK = 2.5e6  # stage-steps
 _MEAN_FIELD_WORK = 5e3  # units of time
 _AGE_WORK = 1e7  # individuals looked at
