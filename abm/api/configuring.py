@@ -8,16 +8,14 @@ from typing import Any
 
 from abm.errors import InputError, located
 from abm.scenario.loading import Source, load
-from abm.scenario.model import Scenario
+from abm.scenario.model import Scenario, as_changes
 
 
 def configured(
     source: Source, changes: Mapping[str, Any] | None, agent: Any, **run: Any
 ) -> Scenario:
     """The scenario with `changes`, and then with those of its `[run]` values that are not None."""
-    if not isinstance(changes, Mapping | None):
-        raise InputError(f'set: give a dict, such as {{"p": 0.8}}, not {changes!r:.60}.')
-    changes = changes or {}
+    changes = as_changes(changes)
     if agent is not None:
         if (asked := run.get("engine") or changes.get("run.engine", "mesa")) != "mesa":
             raise InputError(

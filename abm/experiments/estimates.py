@@ -1,6 +1,7 @@
 """Estimates from independent replicates, each with its 95% interval."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,10 +53,14 @@ def median(values: NDArray[np.float64]) -> Estimate:
 
 
 def proportion(hits: int, count: int) -> Estimate:
-    """Clopper and Pearson's interval, which holds at 0 and at 1 too."""
-    low = special.betaincinv(hits, count - hits + 1, _TAIL) if hits else 0.0
-    high = special.betaincinv(hits + 1, count - hits, 1 - _TAIL) if hits < count else 1.0
-    return Estimate(hits / count, float(low), float(high))
+    return Estimate(hits / count, *map(float, chance_limits(hits, count, _TAIL)))
+
+
+def chance_limits(hits: Any, count: int, tail: float) -> tuple[Any, Any]:
+    """Clopper and Pearson's interval, which holds at 0 and at 1 too. `hits` may be an array."""
+    low = np.where(hits > 0, special.betaincinv(hits, count - hits + 1, tail), 0.0)
+    high = np.where(hits < count, special.betaincinv(hits + 1, count - hits, 1 - tail), 1.0)
+    return low, high
 
 
 def effective_number(parts: NDArray[np.float64]) -> float:

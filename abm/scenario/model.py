@@ -113,9 +113,7 @@ class Scenario:
         """
         from abm.scenario.loading import revise  # loading builds scenarios, so it imports this
 
-        if not isinstance(changes, Mapping | None):
-            raise InputError(f'set: give a dict, such as {{"p": 0.8}}, not {changes!r:.60}.')
-        return revise(self, {**(changes or {}), **more})
+        return revise(self, {**as_changes(changes), **more})
 
     def with_settings(self, **settings: Any) -> Scenario:
         """For the runs inside an analysis: nothing is checked, and `document` stays as it was."""
@@ -175,3 +173,9 @@ class Scenario:
     def __repr__(self) -> str:
         values = "".join(f", {name}={value!r}" for name, value in self.parameter_values)
         return f"<Scenario {self.name!r}: stages={list(self.stages)}{values}>"
+
+
+def as_changes(changes: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    if not isinstance(changes, Mapping | None):
+        raise InputError(f'set: give a dict, such as {{"p": 0.8}}, not {changes!r:.60}.')
+    return changes or {}

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from abm.experiments.estimates import chance_limits
+
 _ROUNDING = 1e-9
 _SOLVERS_ERROR = 1e-6
 _ENOUGH_VARIED = 30
@@ -68,10 +70,8 @@ def against_known(values: np.ndarray, means: np.ndarray, variance: Any, level: f
 
 
 def against_chance(happened: np.ndarray, chance: Any, level: float) -> Gap:
-    """Clopper and Pearson's interval."""
     count, hits = len(happened), happened.sum(axis=0)
-    low = np.where(hits > 0, special.betaincinv(hits, count - hits + 1, level / 2), 0)
-    high = np.where(hits < count, special.betaincinv(hits + 1, count - hits, 1 - level / 2), 1)
+    low, high = chance_limits(hits, count, level / 2)
     low, high = low - chance - _SOLVERS_ERROR, high - chance + _SOLVERS_ERROR
     return Gap(hits / count, chance, low, high, happened.std(axis=0))
 
