@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.errors import InputError, listing, located
-from abm.tables.grid import as_float, is_missing, is_number
+from abm.tables.grid import Row, as_float, is_missing, is_number
 from abm.tables.table import Table, refuse_total
 from abm.tables.thousands import GROUPED, without_separators
 from abm.tables.times import TIME_HEADINGS, is_time
 
-_COUNT_HEADINGS = (
+COUNT_HEADINGS = (
     "count",
     "counts",
     "n",
@@ -25,8 +25,12 @@ _COUNT_HEADINGS = (
     "population",
     "individuals",
 )
-_REPLICATE = re.compile(
+REPLICATE = re.compile(
     r"(?<![a-z])(rep|replicate|repeat|culture|flask|well|tube|trial|run)s?(?![a-z])", re.IGNORECASE
+)
+UNEVEN = (
+    "Some times have fewer rows than others. Their sums are right only if the missing rows are "
+    "zeros."
 )
 
 
@@ -55,7 +59,7 @@ def read_counts(
 ) -> Counts:
     if decimal_mark:
         table = replace(table, grid=replace(table.grid, decimal_mark=decimal_mark))
-    if _header_is_data(table):
+    if header_is_data(table):
         table = table.without_header()
     by = table.columns(group)
     when, what = _columns(table, time, count, by)
@@ -96,7 +100,7 @@ def _notes_on_repeats(others: str, pool: bool, are_uneven: bool) -> list[str]:
             "Rows of one time were pooled, as independent counts around one curve. If replicates "
             "differ lastingly, the intervals are too narrow: fit them apart with --group."
         ]
-    if _REPLICATE.search(others):  # also for those who read only the JSON
+    if REPLICATE.search(others):  # also for those who read only the JSON
         warnings.warn(
             "replicates were added up. To fit one curve to them, use --pool.", stacklevel=5
         )
@@ -104,25 +108,21 @@ def _notes_on_repeats(others: str, pool: bool, are_uneven: bool) -> list[str]:
         "Rows of one time were added up, as parts of one population. If they are replicates, fit "
         "one curve to them with --pool, or one to each with --group."
     )
-    uneven = (
-        "Some times have fewer rows than others. Their sums are right only if the missing rows "
-        "are zeros."
-    )
-    return [summed, uneven] if are_uneven else [summed]
+    return [summed, UNEVEN] if are_uneven else [summed]
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return is_time(cell) or GROUPED.fullmatch(cell) is not None
 
 
-def _header_is_data(table: Table) -> bool:
+def header_is_data(table: Table) -> bool:
     """Whether the first row has no name above any column of numbers."""
-    above = [name for c, name in enumerate(table.header) if any(map(_is_value, table.cells(c)))]
+    above = [name for c, name in enumerate(table.header) if any(map(is_value, table.cells(c)))]
     return (
         table.header_line is not None
-        and not table.columns_named(*TIME_HEADINGS, *_COUNT_HEADINGS)
-        and any(map(_is_value, above[:1]))
-        and all(_is_value(name) or is_missing(name) for name in above)
+        and not table.columns_named(*TIME_HEADINGS, *COUNT_HEADINGS)
+        and any(map(is_value, above[:1]))
+        and all(is_value(name) or is_missing(name) for name in above)
     )
 
 
@@ -132,11 +132,11 @@ def _columns(
     numeric = [
         column
         for column, name in enumerate(table.header)
-        if name and column not in by and any(map(_is_value, table.cells(column)))
+        if name and column not in by and any(map(is_value, table.cells(column)))
     ]
     named = [column for column in table.columns_named(*TIME_HEADINGS) if column not in by]
     times = [table.column(time)] if time else [c for c in named if c in numeric] or named
-    counts = [table.column(count)] if count else table.columns_named(*_COUNT_HEADINGS)
+    counts = [table.column(count)] if count else table.columns_named(*COUNT_HEADINGS)
     counts = [column for column in counts if count or column not in by]
     if not times and not counts and len(numeric) == 2:
         first, second = numeric
@@ -167,15 +167,16 @@ def _series(
     for time, rows in sorted(by_time.items()):
         counted = [row for row in rows if not table.is_missing(cells[row])]
         values = [
-            _count(table, row, column, cells[row], is_part=len(rows) > 1)
+            read_count(table, table.rows[row], column, cells[row], is_part=len(rows) > 1)
             for row in (rows if counted and not pool else counted)
         ]
         points += [(time, value) for value in (values if pool or not values else [sum(values)])]
     return Series(*np.array(points, float).reshape(-1, 2).T)
 
 
-def _count(table: Table, index: int, column: int, cell: str, is_part: bool) -> float:
-    row = table.rows[index]
+def read_count(
+    table: Table, row: Row, column: int, cell: str, is_part: bool, advice: str = ""
+) -> float:
     with located(table.place(row, column)):
         if is_part:
             refuse_total(row)
@@ -189,4 +190,5 @@ def _count(table: Table, index: int, column: int, cell: str, is_part: bool) -> f
         fault = (
             f"{cell} is negative, and no count" if is_number(cell) else f"{cell!r} is not a number"
         )
-        raise InputError(f"{fault}. {table.missing_advice(cell, 'a count that was not made')}")
+        advice = advice or table.missing_advice(cell, "a count that was not made")
+        raise InputError(f"{fault}. {advice}")

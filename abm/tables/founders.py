@@ -11,7 +11,9 @@ from abm.tables.table import Table, refuse_total
 _AGES = ("age", "stage_age")
 _ALIVE = dict.fromkeys(("1", "true", "t", "yes", "y", "alive", "living"), True)
 _ALIVE |= dict.fromkeys(("0", "false", "f", "no", "n", "dead"), False)
-_SEXES = dict.fromkeys(("f", "female", "♀"), "female") | dict.fromkeys(("m", "male", "♂"), "male")
+SEX_WORDS = dict.fromkeys(("f", "female", "♀"), "female") | dict.fromkeys(
+    ("m", "male", "♂"), "male"
+)
 _UNKNOWN = ("unk", "unknown", "und", "undetermined")
 _PARENTS = ("mother", "father")
 _HEADINGS = {  # the first of these that a file has
@@ -104,19 +106,19 @@ def _relations(table: Table, columns: dict[str, int]) -> list[dict[str, str]]:
         cell = row.cells[columns[name]] if name in columns else ""
         return "" if _is_unknown(table, cell) or cell.casefold() == "wild" else cell
 
-    ids = {_plain_number(cell): cell for row in table.rows if (cell := named(row, "id"))}
+    ids = {plain_number(cell): cell for row in table.rows if (cell := named(row, "id"))}
     ids.setdefault("0", "")  # an unknown parent, unless an individual has that id
     return [
         {
             name: spelled
             for name in ("id", *_PARENTS)
-            if (spelled := ids.get(_plain_number(cell := named(row, name)), cell))
+            if (spelled := ids.get(plain_number(cell := named(row, name)), cell))
         }
         for row in table.rows
     ]
 
 
-def _plain_number(cell: str) -> str:
+def plain_number(cell: str) -> str:
     """A spreadsheet turns 007 into 7, and pandas turns 12 into 12.0 in a column with gaps."""
     match = re.fullmatch(r"([0-9]+)(?:[.,]00?)?", cell)
     return (match[1].lstrip("0") or "0") if match else cell
@@ -128,8 +130,8 @@ def _is_unknown(table: Table, cell: str) -> bool:
 
 def _sex(table: Table, row: Row, columns: dict[str, int], is_needed: bool) -> dict[str, str]:
     cell = row.cells[columns["sex"]] if "sex" in columns else ""
-    if cell.casefold() in _SEXES:
-        return {"sex": _SEXES[cell.casefold()]}
+    if cell.casefold() in SEX_WORDS:
+        return {"sex": SEX_WORDS[cell.casefold()]}
     if is_needed and not _is_unknown(table, cell) and cell.casefold() != "u":
         raise InputError(
             f"{table.place(row, columns['sex'])}: write female or male (or F or M), not {cell!r}. "
@@ -141,7 +143,7 @@ def _sex(table: Table, row: Row, columns: dict[str, int], is_needed: bool) -> di
 def _site(table: Table, row: Row, column: int, sites: Sequence[str]) -> str:
     if (cell := row.cells[column]) in sites:
         return cell
-    alike = [x for x in sites if _plain_number(x).casefold() == _plain_number(cell).casefold()]
+    alike = [x for x in sites if plain_number(x).casefold() == plain_number(cell).casefold()]
     if len(alike) == 1:
         return alike[0]
     with located(table.place(row, column)):
@@ -177,7 +179,7 @@ def _numbers(
 
 def _is_alive(table: Table, row: Row, columns: dict[str, int]) -> bool:
     cell = row.cells[columns["alive"]] if "alive" in columns else "yes"
-    if (word := _plain_number(cell).casefold()) not in _ALIVE:
+    if (word := plain_number(cell).casefold()) not in _ALIVE:
         raise InputError(f"{table.place(row, columns['alive'])}: write yes or no, not {cell!r}.")
     return _ALIVE[word]
 

@@ -91,8 +91,8 @@ class Table:
 
     def columns_named(self, *names: str) -> list[int]:
         """In any letter case, and with or without units in brackets."""
-        wanted = [_plain(name) for name in names]
-        return [i for i, name in enumerate(self.header) if _plain(name) in wanted]
+        wanted = [plain(name) for name in names]
+        return [i for i, name in enumerate(self.header) if plain(name) in wanted]
 
     def all_named(self, name: str) -> list[int]:
         exact = [i for i, heading in enumerate(self.header) if heading == name]
@@ -177,7 +177,7 @@ def read_table(
     """
     if isinstance(source, str | os.PathLike):
         grid = read_grid(user_path(source))
-        if is_sparse and _plain(" ".join(grid.rows[0].cells)) in SITE_HEADINGS:  # one column
+        if is_sparse and plain(" ".join(grid.rows[0].cells)) in SITE_HEADINGS:  # one column
             grid = read_grid(user_path(source), splits_at_spaces=False)
         table = _in_file(grid, header, is_sparse)
     elif hasattr(source, "itertuples"):
@@ -246,7 +246,7 @@ def _is_above_the_header(table: Table) -> bool:
     for column in range(len(table.header)):
         first, *rest = table.cells(column)
         below = {cell for cell in set(rest) if not table.is_missing(cell)}
-        if _plain(first) in (*SITE_HEADINGS, *TIME_HEADINGS) and len(first) > 1:
+        if plain(first) in (*SITE_HEADINGS, *TIME_HEADINGS) and len(first) > 1:
             return first not in below
         if below and not table.is_missing(first) and all(map(is_number, below)):
             misfits += not is_number(first) or (
@@ -259,7 +259,7 @@ def _with_row_names(header: Row, body: Sequence[Row]) -> tuple[str, ...]:
     """A header that is one cell short: R writes none above its row names."""
     firsts = [row.cells[0] for row in body]
     counts_up = tuple(firsts) == _numbered(len(body))
-    if _plain(header.cells[0]) in TIME_HEADINGS:  # which 1, 2, 3 might be too
+    if plain(header.cells[0]) in TIME_HEADINGS:  # which 1, 2, 3 might be too
         is_clear = counts_up and any(is_number(row.cells[-1]) for row in body)
     else:
         is_clear = counts_up or (
@@ -275,9 +275,9 @@ def _with_row_names(header: Row, body: Sequence[Row]) -> tuple[str, ...]:
 
 def _names_a_time(row: Row) -> bool:
     return not any(map(is_number, row.cells)) and any(
-        len(cell) > 1 and _plain(cell) in TIME_HEADINGS for cell in row.cells
+        len(cell) > 1 and plain(cell) in TIME_HEADINGS for cell in row.cells
     )
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
     return re.sub(r"[\W_]+", " ", re.sub(r"\s*[(\[].*[)\]]$", "", name)).strip().casefold()

@@ -23,6 +23,7 @@ class Times:
     unit: str = ""  # known only for dates and durations
     note: str = ""
     are_dates: bool = False  # so that time 0 is not the user's choice
+    dates: Sequence[datetime] = ()  # for each value, where they were written as dates
 
 
 def is_time(text: str) -> bool:
@@ -58,7 +59,9 @@ def read_times(grid: Grid, texts: Sequence[str], place: Place) -> Times:
     distinct = list(dict.fromkeys(texts))
     times = _read(grid, distinct, lambda index: place(texts.index(distinct[index])))
     value_of = dict(zip(distinct, times.values, strict=True))
-    return replace(times, values=[value_of[text] for text in texts])
+    date_of = dict(zip(distinct, times.dates, strict=False))
+    dates = [date_of[text] for text in texts if date_of]
+    return replace(times, values=[value_of[text] for text in texts], dates=dates)
 
 
 def _read(grid: Grid, texts: Sequence[str], place: Place) -> Times:
@@ -86,11 +89,11 @@ def _read(grid: Grid, texts: Sequence[str], place: Place) -> Times:
 def _of_dates(dates: Sequence[datetime]) -> Times:
     if len({(date.month, date.day, date.time()) for date in dates}) == 1:
         note = "The dates are anniversaries, and were read as years."
-        return Times([date.year for date in dates], "year", note, are_dates=True)
+        return Times([date.year for date in dates], "year", note, True, dates)
     first = min(dates)
     days = [(date - first) / timedelta(days=1) for date in dates]
     note = f"Dates were read as days since {str(first).removesuffix(' 00:00:00')}."
-    return Times(days, "day", note, are_dates=True)
+    return Times(days, "day", note, True, dates)
 
 
 def _of_durations(durations: Durations, texts: Sequence[str], place: Place) -> Times:

@@ -1,0 +1,105 @@
+"""How a field count differs from the true number."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import gammaln, xlog1py, xlogy
+
+from abm.errors import InputError, located, unknown
+
+_KINDS = ("poisson", "exact", "binomial", "lognormal")
+_NUMBERS = {  # the largest value, and what to ask for
+    "binomial": (1, "the chance that an individual is counted, above 0 and at most 1", 0.7),
+    "lognormal": (5, "the standard deviation of the count's logarithm, above 0 and at most 5", 0.1),
+}
+_LARGEST_DRAWN = 1e18  # NumPy draws no more, and the error is then a billionth of the count
+
+
+@dataclass(frozen=True)
+class CountError:
+    kind: str = "poisson"
+    value: float = 0.0  # the binomial's chance, or the lognormal's standard deviation
+
+    @classmethod
+    def parse(cls, text: Any) -> Self:
+        """None gives the default."""
+        if text is None:
+            return cls()
+        kind, colon, number = (part.strip() for part in str(text).casefold().partition(":"))
+        with located("error"):
+            if kind not in _KINDS:
+                forms = (f"{x}:{_NUMBERS[x][2]}" if x in _NUMBERS else x for x in _KINDS)
+                raise unknown("error of counting", text, forms)
+            if kind not in _NUMBERS:
+                if colon:
+                    raise InputError(f"{kind} takes no number. Write just {kind}.")
+                return cls(kind)
+            most, meaning, example = _NUMBERS[kind]
+            try:
+                value = float(number)
+            except ValueError:
+                value = math.nan
+            if not 0 < value <= most:
+                raise InputError(f"{kind} needs {meaning}, as in {kind}:{example}.")
+        return cls(kind, value)
+
+    def __str__(self) -> str:
+        return f"{self.kind}:{self.value!r}" if self.kind in _NUMBERS else self.kind
+
+    @property
+    def sentence(self) -> str:
+        return {
+            "poisson": "Each count is taken to have a Poisson error around the true number.",
+            "exact": "The counts are taken to be exact.",
+            "binomial": f"Each individual is taken to be counted with a chance of {self.value:g}.",
+            "lognormal": "Each count is taken to have a lognormal error, with the true number as "
+            f"its median and a standard deviation of {self.value:g} on the log scale.",
+        }[self.kind]
+
+    def check(self, observed: NDArray[np.float64]) -> None:
+        """Refuse counts that this error cannot give."""
+        broken = observed[observed % 1 > 0]
+        if self.kind != "lognormal" and broken.size:
+            raise InputError(
+                f"the count {broken[0]:g} is not a whole number, which the error {self} needs. For "
+                "estimates, give an error such as lognormal:0.1."
+            )
+
+    def draw(self, true: ArrayLike, rng: np.random.Generator) -> NDArray[np.float64]:
+        """A count of each true number. NaN stays NaN."""
+        true = np.asarray(true, float)
+        if self.kind == "exact":
+            return true.copy()
+        if self.kind == "lognormal":
+            return true * rng.lognormal(0, self.value, true.shape)
+        is_drawn = true < _LARGEST_DRAWN
+        sizes = np.where(is_drawn, true, 0)
+        if self.kind == "poisson":
+            return np.where(is_drawn, rng.poisson(sizes), true)
+        seen = rng.binomial(np.rint(sizes).astype(np.int64), self.value)
+        return np.where(is_drawn, seen, true * self.value)
+
+    def log_likelihood(self, observed: ArrayLike, true: ArrayLike) -> NDArray[np.float64]:
+        """Of each count, broadcast: 0 for a gap, and -inf where the true number is NaN.
+
+        The lognormal gives a density, except that a true 0 is always counted as 0.
+        """
+        seen, true = np.asarray(observed, float), np.asarray(true, float)
+        with np.errstate(all="ignore"):
+            if self.kind == "exact":
+                found = np.where(seen == np.rint(true), 0.0, -np.inf)
+            elif self.kind == "poisson":
+                found = xlogy(seen, true) - true - gammaln(seen + 1)
+            elif self.kind == "binomial":
+                missed = np.rint(true) - seen
+                ways = gammaln(seen + missed + 1) - gammaln(seen + 1) - gammaln(missed + 1)
+                found = ways + xlogy(seen, self.value) + xlog1py(missed, -self.value)
+                found = np.where(missed < 0, -np.inf, found)
+            else:
+                found = -0.5 * (np.log(seen / true) / self.value) ** 2
+                found -= np.log(seen * self.value * math.sqrt(2 * math.pi))
+                found = np.where((seen == 0) & (true == 0), 0.0, found)
+        return np.where(np.isnan(seen), 0.0, np.where(np.isnan(found), -np.inf, found))
