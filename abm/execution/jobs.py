@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import groupby
 from pathlib import Path
 from typing import Any, Protocol
 from weakref import WeakSet
@@ -12,7 +11,7 @@ import numpy as np
 from abm.engines.event_log import EventLog
 from abm.engines.protocol import Censuses, Engine
 from abm.errors import InputError, LimitError, RecoverableError
-from abm.loading.parameter_sets import ParameterSets
+from abm.loading.parameter_sets import ParameterSets, drawn_sets, naming_draws
 from abm.loading.scenario import Scenario
 
 Tallies = dict[str, np.ndarray]  # each has a row for each replicate
@@ -32,9 +31,11 @@ class Job:
 
     With `sets`, `scenario` is that of the first set, and all must share its stages, traits and
     settings. If they are `paired`, as in a sweep, each set runs every replicate, so that all have
-    the same environments. Otherwise set i is run once, as replicate i.
+    the same environments. Otherwise set i is run once, as replicate i or as `replicates[i]`.
+    Parameters that are still uncertain are drawn for each replicate.
 
     `observe` makes an `Observer` from the scenario, a batch of rows and a folder for its files.
+    `derive` changes the rules after the values are set, which resolves the scenario afresh.
     """
 
     scenario: Scenario
@@ -42,6 +43,8 @@ class Job:
     observe: Callable[[Scenario, range, Path], Observer] | None = None
     sets: ParameterSets | None = None
     paired: bool = True
+    replicates: np.ndarray | None = None
+    derive: Callable[[Scenario], Scenario] | None = None
 
     @property
     def rows_per_set(self) -> int:
@@ -54,6 +57,12 @@ class Job:
 
     def rows_of_set(self, index: int) -> range:
         return range(index * self.rows_per_set, (index + 1) * self.rows_per_set)
+
+    def replicates_of(self, rows: range) -> Any:
+        if self.replicates is not None:
+            return self.replicates[rows.start : rows.stop]
+        numbers = np.arange(rows.start, rows.stop)
+        return numbers % self.rows_per_set if self.paired else numbers
 
 
 @dataclass(frozen=True)
@@ -93,33 +102,34 @@ class Worker:
 
     def __init__(self, job: Job) -> None:
         self._job, self._is_cancelled = job, False
-        self._engine = None if job.sets else make_engine(job.scenario, job.agent)
+        self._engine = None if job.sets or job.scenario.uncertainty else self._make(job.scenario)
         self._engines = WeakSet[Any]([self._engine] if self._engine else [])
         engine, is_continuous = job.scenario.settings.engine, job.scenario.is_continuous
         self.runs_in_threads = engine == "compiled" or (engine == "counts" and is_continuous)
 
     def run(self, batch: range, scratch: Path) -> BatchResult:
+        job = self._job
         try:
             return self._run(batch, scratch)
         except (InputError, LimitError) as error:
-            if not self._job.sets or isinstance(error, RecoverableError):
+            if self._engine or isinstance(error, RecoverableError):
                 raise
-        # One set failed. Run each by itself, so that the others' results are kept.
-        found, size = (
-            BatchResult(Censuses.blank(self._job.scenario, len(batch))),
-            self._job.rows_per_set,
-        )
-        for _, group in groupby(batch, key=lambda row: row // size):
-            first, *rest = group
-            rows = range(first - batch.start, first - batch.start + 1 + len(rest))
-            try:
-                found.insert(rows, self._run(batch[rows.start : rows.stop], scratch))
-            except RecoverableError:
-                raise
-            except (InputError, LimitError) as error:
-                found.errors[rows.start] = str(error)
-                if isinstance(error, LimitError):  # such as the pedigree's, which keeps no census
-                    found.censuses.stopped_at[rows.start] = 0
+            failure = error
+        # Halve the batch until the set or the draw that failed is alone. The others are kept.
+        size = job.rows_per_set if job.sets else 1
+        first, last = batch.start // size, (batch.stop - 1) // size
+        found = BatchResult(Censuses.blank(job.scenario, len(batch)))
+        if first < last:
+            middle = (first + last + 1) // 2 * size - batch.start
+            for rows in (range(middle), range(middle, len(batch))):
+                found.insert(rows, self.run(batch[rows.start : rows.stop], scratch))
+        elif job.sets:
+            found.errors[0] = str(failure)
+            if isinstance(failure, LimitError):  # such as the pedigree's, which keeps no census
+                found.censuses.stopped_at[0] = 0
+        else:
+            with naming_draws(job.scenario, self._seed, batch.start):
+                raise failure
         return found
 
     def cancel(self) -> None:
@@ -136,26 +146,42 @@ class Worker:
             censuses = self._engine.run(batch, event_log)
         else:
             censuses = Censuses.blank(job.scenario, len(batch))
-            for part, engine in self._engines_for(batch):
-                rows = batch[part.start : part.stop]
-                replicates = [row % job.rows_per_set for row in rows] if job.paired else rows
-                censuses.insert(part.start, engine.run(replicates, event_log, rows.start))
+            for rows, engine in self._engines_for(batch):
+                self._engines.add(engine)
+                if self._is_cancelled:
+                    break
+                replicates = job.replicates_of(rows).tolist()
+                found = engine.run(replicates, event_log, rows.start)
+                censuses.insert(rows.start - batch.start, found)
         return BatchResult(censuses, observer.finish() if observer else {})
 
     def _engines_for(self, batch: range) -> Iterator[tuple[range, Engine]]:
         job = self._job
-        assert job.sets
-        sets = job.sets.take([row // job.rows_per_set for row in batch])
         together = self.runs_in_threads  # only compiled code takes a value for each replicate
+        sets = job.sets and job.sets.take(np.arange(batch.start, batch.stop) // job.rows_per_set)
+        parts: Any = [(range(len(batch)), job.scenario)] if batch else []
+        if sets:
+            parts = sets.parts(lambda x: x if x.uncertainty else self._make(x), together=together)
+        for part, prepared in parts:
+            rows = batch[part.start : part.stop]
+            if not isinstance(prepared, Scenario):
+                yield rows, prepared
+                continue
+            own = sets.take(part) if sets else None
+            drawn = drawn_sets(prepared, self._seed, job.replicates_of(rows), own)
+            for places, engine in drawn.parts(self._make, together=together):
+                yield rows[places.start : places.stop], engine
 
-        def engine_for(scenario: Scenario) -> Engine:
-            return make_engine(replace(scenario, settings=job.scenario.settings), job.agent)
+    @property
+    def _seed(self) -> int:
+        seed = self._job.scenario.settings.seed
+        assert seed is not None
+        return seed
 
-        for part, engine in sets.parts(engine_for, together=together):
-            self._engines.add(engine)
-            if self._is_cancelled:
-                return
-            yield part, engine
+    def _make(self, scenario: Scenario) -> Engine:
+        job = self._job
+        scenario = replace(scenario, settings=job.scenario.settings)
+        return make_engine(job.derive(scenario) if job.derive else scenario, job.agent)
 
 
 def make_engine(scenario: Scenario, agent: Any = None) -> Engine:

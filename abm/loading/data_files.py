@@ -10,6 +10,7 @@ from abm.scenario.resolve.founders import check_individuals
 from abm.scenario.resolve.matrices import PARTS, default_stages
 from abm.scenario.resolve.sexes import document_features
 from abm.scenario.resolve.sites import check_site_count, site_tables
+from abm.tables.draws import read_draws
 from abm.tables.founders import read_founders
 from abm.tables.grid import grid_of_brackets, read_grid
 from abm.tables.matrices import MatrixFile, common_stages, read_matrices
@@ -21,14 +22,26 @@ from abm.tables.text import user_path
 
 def files_of(document: schema.Document) -> list[str]:
     others = [document.founders and document.founders.file, document.environment.series]
-    named: list[object] = [*_matrix_files(document).values(), *others, document.sites]
+    named: list[object] = [
+        *_matrix_files(document).values(),
+        *others,
+        document.sites,
+        document.uncertainty,
+    ]
     named += [rule.matrix for rule in document.dispersal or ()]
     return [each for each in named if isinstance(each, str) and not _is_written_out(each)]
 
 
 def embed_files(document: schema.Document, folder: Path) -> schema.Document:
     """The document with each file's contents in place of its path, which starts at `folder`."""
-    for embed in (_with_matrices, _with_sites, _with_dispersal, _with_founders, _with_series):
+    for embed in (
+        _with_matrices,
+        _with_sites,
+        _with_dispersal,
+        _with_founders,
+        _with_series,
+        _with_draws,
+    ):
         document = embed(document, folder)
     return document
 
@@ -118,6 +131,16 @@ def _with_series(document: schema.Document, folder: Path) -> schema.Document:
     data = document.as_dict()
     data["environment"]["series"] = columns
     return schema.read_document(data)
+
+
+def _with_draws(document: schema.Document, folder: Path) -> schema.Document:
+    if not isinstance(path := document.uncertainty, str):
+        return document
+    with located(f"uncertainty: {path}"):
+        table = read_table(folder / user_path(_portable(path)))
+        columns, notes = read_draws(table, list(document.parameters))
+    _warn(path, notes)
+    return document.model_copy(update={"uncertainty": columns})
 
 
 def _warn_of_dropped(path: str, file: MatrixFile) -> None:

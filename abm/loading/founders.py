@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from abm.scenario.attributes import SEXES
 from abm.scenario.resolved import ResolvedScenario
 from abm.scenario.rules import Founders
 from abm.scenario.sexes import class_name
+from abm.scenario.varying import Varying
 from abm.theory.matrix.ages import Ages, reads_age, stable_ages
 from abm.theory.matrix.sex_ratio import NoStableSexRatio, stable_male_fraction
 from abm.theory.simplified import site_alone, two_sex_life_cycle
+
+Stable = dict[str | None, dict[str, Ages]]  # by sex and stage
 
 
 def needs_stable_distribution(scenario: ResolvedScenario) -> bool:
@@ -20,22 +24,31 @@ def needs_stable_distribution(scenario: ResolvedScenario) -> bool:
     return scenario.stable_founders is not None or (scenario.has_founders_file and any(unknown))
 
 
-def completed_founders(scenario: ResolvedScenario) -> tuple[Founders, ...]:
-    """Each site has the stable distribution that it would have alone."""
-    if not scenario.sites:
-        return _at_one_site(scenario)
-    founders: list[Founders] = []
-    for site, name in enumerate(scenario.sites.names):
-        alone = site_alone(scenario, site)
-        groups = alone.founders
-        if alone.stable_founders != 0 and needs_stable_distribution(alone):
-            with located(f"sites.{name}"):
-                groups = _at_one_site(alone)
+def with_completed_founders(
+    scenario: ResolvedScenario, given: tuple[Stable | None, ...] = ()
+) -> ResolvedScenario:
+    """Each site has the stable distribution that it would have alone, unless one is `given`."""
+    founders, used, sites = list[Founders](), list[Stable | None](), scenario.sites
+    for site in range(scenario.site_count):
+        groups = [group for group in scenario.founders if group.site == site]
+        total = scenario.stable_founders
+        if sites and total is not None:
+            total = sites.stable_founders[site]
+        stable = given[site] if given else None
+        is_needed = any(math.isnan(x.age + x.stage_age) for x in groups)
+        if stable is None and (is_needed or (total is not None and (not sites or total != 0))):
+            with located(f"sites.{sites.names[site]}" if sites else ""):
+                stable = _stable_at_one_site(site_alone(scenario, site) if sites else scenario)
+        if stable is not None and total is not None:
+            groups = _groups_for_each(total, stable, scenario.stages)
+        elif stable is not None:
+            groups = [_with_ages(x, stable.get(x.sex, {}).get(x.stage, {})) for x in groups]
         founders += [replace(group, site=site) for group in groups]
-    return tuple(founders)
+        used.append(stable)
+    return replace(scenario, founders=tuple(founders), stable_distributions=tuple(used))
 
 
-def _at_one_site(scenario: ResolvedScenario) -> tuple[Founders, ...]:
+def _stable_at_one_site(scenario: ResolvedScenario) -> Stable:
     sexes = SEXES if scenario.has_two_sexes else (None,)
     known = [_with_ages(group, {}) for group in scenario.founders]
     if (total := scenario.stable_founders) is not None:
@@ -44,27 +57,43 @@ def _at_one_site(scenario: ResolvedScenario) -> tuple[Founders, ...]:
         known = [Founders(stage, each, 0, 0, sex=sex) for stage in scenario.stages for sex in sexes]
     try:
         with located("founders.stable" if total is not None else "founders: an age is missing"):
-            stable = _stable_by_sex(replace(scenario, founders=tuple(known)))
+            return _stable_by_sex(replace(scenario, founders=tuple(known)))
     except InputError:
         if total is not None or reads_age(scenario):
             raise
-        return tuple(known)  # no rate reads their ages
-    if total is None:
-        return tuple(
-            _with_ages(group, stable[group.sex][group.stage]) for group in scenario.founders
-        )
+        return {}  # no rate reads their ages
+
+
+def _groups_for_each(total: Any, stable: Stable, stages: tuple[str, ...]) -> list[Founders]:
+    """The total may differ by replicate, and then so do the groups' counts."""
+    if not isinstance(total, Varying):
+        return _groups(total, stable, stages)
+    totals, rows = np.unique(total.values, return_inverse=True)
+    order = [(x, sex, ages) for x in stages for sex in stable for ages in stable[sex].get(x, ())]
+    counts = {key: np.zeros(len(totals)) for key in order}
+    for place, each in enumerate(totals.tolist()):
+        for group in _groups(each, stable, stages):
+            counts[group.stage, group.sex, (group.age, group.stage_age)][place] = group.count
+    return [
+        Founders(stage, cast(float, Varying(column[rows])), *ages, sex=sex)
+        for (stage, sex, ages), column in counts.items()
+        if column.any()
+    ]
+
+
+def _groups(total: float, stable: Stable, stages: tuple[str, ...]) -> list[Founders]:
     # The sexes are rounded first, so that a few founders have both in proportion.
-    shares = [sum(sum(ages.values()) for ages in stable[sex].values()) for sex in sexes]
+    shares = [sum(sum(ages.values()) for ages in stable[sex].values()) for sex in stable]
     groups = [
         group
-        for sex, size in zip(sexes, _apportioned(total, np.array(shares)), strict=True)
+        for sex, size in zip(stable, _apportioned(total, np.array(shares)), strict=True)
         if size
         for group in _stable_groups(size, stable[sex], sex)
     ]
-    return tuple(sorted(groups, key=lambda group: scenario.stages.index(group.stage)))
+    return sorted(groups, key=lambda group: stages.index(group.stage))
 
 
-def _stable_by_sex(scenario: ResolvedScenario) -> dict[str | None, dict[str, Ages]]:
+def _stable_by_sex(scenario: ResolvedScenario) -> Stable:
     if not scenario.has_two_sexes:
         return {None: stable_ages(two_sex_life_cycle(scenario))}
     try:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import json
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
 from abm.errors import InputError, located
 from abm.loading.data_files import embed_files
-from abm.loading.founders import completed_founders, needs_stable_distribution
+from abm.loading.founders import needs_stable_distribution, with_completed_founders
 from abm.scenario.display import as_html
 from abm.scenario.expressions.parser import names_in
 from abm.scenario.format.changes import apply_change, follow_sites, variant_changes
@@ -69,7 +70,12 @@ class Scenario(ResolvedScenario):
         0.8
         """
         changes = {**as_changes(changes), **more}
-        return warn_of_notes(revise(self, changes), self.notes) if changes else self
+        if not changes:
+            return self
+        changed = warn_of_notes(revise(self, changes), self.notes)
+        for name in fixed_by(self, changes):
+            warnings.warn(f"{name} was set, so it is no longer uncertain.", stacklevel=2)
+        return changed
 
     def _repr_html_(self) -> str:
         """For notebooks."""
@@ -84,27 +90,41 @@ class Scenario(ResolvedScenario):
 
 
 def build(
-    data: Mapping[str, Any], origin: Origin, folder: Path, numbers: Mapping[str, Any] | None = None
+    data: Mapping[str, Any],
+    origin: Origin,
+    folder: Path,
+    numbers: Mapping[str, Any] | None = None,
+    stable: tuple[Any, ...] = (),
 ) -> Scenario:
-    """From the keys of a scenario file, whose paths start in `folder`."""
+    """From the keys of a scenario file, whose paths start in `folder`.
+
+    `stable` is another scenario's `stable_distributions`, to use in place of this one's own.
+    """
     resolved = resolve(embed_files(read_document(data), folder), origin, numbers)
     if needs_stable_distribution(resolved):
-        for number in (numbers or {}).values():  # each set of values has its own
-            number.agreed()
-        resolved = replace(resolved, founders=completed_founders(resolved))
+        if not stable:
+            for number in (numbers or {}).values():  # each set of values has its own
+                number.agreed()
+        resolved = with_completed_founders(resolved, stable)
     return Scenario(**vars(resolved))
 
 
 def revise(
-    scenario: Scenario, changes: Mapping[str, Any], numbers: Mapping[str, Any] | None = None
+    scenario: Scenario,
+    changes: Mapping[str, Any],
+    numbers: Mapping[str, Any] | None = None,
+    stable: tuple[Any, ...] = (),
 ) -> Scenario:
     """As `apply_changes`, with the scenario's place in front of any error."""
     with located(scenario.origin.place):
-        return apply_changes(scenario, changes, numbers)
+        return apply_changes(scenario, changes, numbers, stable)
 
 
 def apply_changes(
-    scenario: Scenario, changes: Mapping[str, Any], numbers: Mapping[str, Any] | None = None
+    scenario: Scenario,
+    changes: Mapping[str, Any],
+    numbers: Mapping[str, Any] | None = None,
+    stable: tuple[Any, ...] = (),
 ) -> Scenario:
     """The scenario with new values for these keys."""
     data = scenario.document
@@ -118,7 +138,7 @@ def apply_changes(
         follow_sites(data, scenario.document, matrices)
     if not numbers and all(str(key).startswith("run.") and key != "run.start" for key in changes):
         return cast(Scenario, with_new_run(scenario, data["run"]))
-    changed = build(data, scenario.origin, Path(), numbers)
+    changed = build(data, scenario.origin, Path(), numbers, stable)
     for key in changes if changed.sites else ():
         name = str(key).removeprefix("parameters.")
         if name in changed.parameters and _is_replaced_everywhere(name, data["sites"]):
@@ -139,6 +159,27 @@ def _read_sites(data: dict[str, Any]) -> None:
 
 def _is_replaced_everywhere(name: str, sites: Mapping[str, Mapping[str, Any]]) -> bool:
     return all(name in own and name not in names_in(str(own[name])) for own in sites.values())
+
+
+def fixed_by(scenario: Scenario, keys: Iterable[str]) -> list[str]:
+    """The uncertain parameters that setting these keys would fix."""
+    names = scenario.uncertainty.names if scenario.uncertainty else ()
+    named = {str(key).removeprefix("parameters.") for key in keys}
+    return [name for name in names if name in named]
+
+
+def without_uncertainty(scenario: Scenario, names: Collection[str] | None = None) -> Scenario:
+    """With these parameters, or all, fixed at their best estimates."""
+    if not (uncertainty := scenario.uncertainty):
+        return scenario
+    data, left = (
+        scenario.document,
+        uncertainty.without(uncertainty.names if names is None else names),
+    )
+    given = data.pop("uncertainty", {})
+    if left:
+        data["uncertainty"] = {name: x for name, x in given.items() if name in left.names}
+    return replace(scenario, uncertainty=left, source=json.dumps(data))
 
 
 def variant(scenario: Scenario, name: str) -> Scenario:

@@ -33,6 +33,7 @@ from abm.scenario.rules import (
     Trait,
 )
 from abm.scenario.times import multiples, tidy
+from abm.scenario.uncertainty import Uncertainty
 
 
 def features_of(mating: str | None, has_genetics: bool, has_sites: bool) -> frozenset[str]:
@@ -116,6 +117,8 @@ class ResolvedScenario:
     # Loading completes `founders` from these two, since that needs the stable distribution.
     stable_founders: float | None
     has_founders_file: bool  # whose missing ages are NaN until then
+    stable_distributions: tuple[Any, ...]  # that were used for that, by site
+    uncertainty: Uncertainty | None  # everything else here has the best estimates
     traits: tuple[Trait, ...]
     sexes: Sexes | None
     genetics: Genetics | None
@@ -184,7 +187,9 @@ class ResolvedScenario:
     @property
     def is_one_projection(self) -> bool:
         """Whether nothing at all is left to chance, so that every replicate would be the same."""
-        return self.settings.engine == "expected" and not self.has_random_inputs
+        return self.settings.engine == "expected" and not (
+            self.has_random_inputs or self.uncertainty
+        )
 
     @property
     def initial_counts(self) -> dict[str, float]:

@@ -30,21 +30,33 @@ def uniforms(
         state["state"]["counter"][1] = replicate
         generator.state = state
         words[row] = generator.random_raw(length)
-    return ((words[rows] >> np.uint64(12)) + 0.5) * 2.0**-52
+    return _as_uniforms(words[rows])
+
+
+def one_uniform(seed: int, purpose: str, replicates: Sequence[int]) -> NDArray[np.float64]:
+    return _as_uniforms(_four_words(seed, purpose, replicates)[:, 0])
 
 
 def seed_words(seed: int, engine: str, replicates: Sequence[int]) -> NDArray[np.uint64]:
     """256 bits for each replicate, to start the generator that decides its births and deaths."""
-    first, last = min(replicates, default=0), max(replicates, default=0)
-    generator = np.random.Philox(key=_key(seed, f"engine {engine}"), counter=first)
-    words = generator.random_raw(4 * (last - first + 1)).reshape(-1, 4)
-    return words[np.asarray(replicates, np.int64) - first]
+    return _four_words(seed, f"engine {engine}", replicates)
 
 
 def seed_number(seed: int, engine: str, replicate: int) -> int:
     """One replicate's `seed_words`, as a single number."""
     (words,) = seed_words(seed, engine, [replicate]).tolist()
     return sum(word << 64 * place for place, word in enumerate(words))
+
+
+def _four_words(seed: int, purpose: str, replicates: Sequence[int]) -> NDArray[np.uint64]:
+    numbers = np.asarray(replicates, np.int64)
+    first, last = (int(numbers.min()), int(numbers.max())) if len(numbers) else (0, 0)
+    generator = np.random.Philox(key=_key(seed, purpose), counter=first)
+    return generator.random_raw(4 * (last - first + 1)).reshape(-1, 4)[numbers - first]
+
+
+def _as_uniforms(words: NDArray[np.uint64]) -> NDArray[np.float64]:
+    return ((words >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @lru_cache(maxsize=256)

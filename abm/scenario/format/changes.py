@@ -23,10 +23,10 @@ _COMPANIONS = {"move": "to", "chance": "local"}  # of an action, which go with t
 # Here a new name would be read by nothing, so it can only be a slip.
 _CLOSED = ("parameters", "environment.values")
 # Setting a key of one of these adds the table, if the scenario lacks it.
-_OPTIONAL = ("sexes", "genetics", "founders", "labels", "sites")
+_OPTIONAL = ("sexes", "genetics", "founders", "labels", "sites", "uncertainty")
 # Removing one of these is no slip if it is not there: a sweep may have `none` among its values.
 _REMOVABLE = (
-    *("sexes", "genetics", "sites", "dispersal"),
+    *("sexes", "genetics", "sites", "dispersal", "uncertainty"),
     *(f"sexes.{key}" for key in Sexes.known_keys()),
     *(f"genetics.{key}" for key in Genetics.known_keys()),
 )
@@ -40,6 +40,8 @@ def apply_change(data: dict[str, Any], key: str, value: Any) -> None:
             _list_stage(data, key.removeprefix("initial."))
         if value is not None and key not in data.get("parameters", ()):
             _drop_other_start(data, key)
+        if isinstance(data.get("uncertainty"), dict):
+            data["uncertainty"].pop(key.removeprefix("parameters."), None)  # setting it fixes it
         if value is None and key in _REMOVABLE and key not in data.get("parameters", ()):
             section, _, name = key.rpartition(".")
             (data.get(section) or {} if section else data).pop(name, None)
@@ -196,7 +198,7 @@ def _descend(node: Any, path: str, rest: str, value: Any) -> None:
                 f"{unknown('site', head, steps)} To add a site, give all of it: "
                 f"sites.{head}={{{tail}={value}}}."
             )
-        if path in _CLOSED or (tail and path in ("", "traits", "environment.draws")):
+        if path in _CLOSED or (tail and path in ("", "traits", "environment.draws", "uncertainty")):
             raise unknown("name" if path else "key", head, steps)
         if tail:
             node[head] = {}
@@ -247,7 +249,11 @@ def _assign(table: dict[str, Any], path: str, key: str, value: Any) -> None:
     else:
         section = "actions" if path.startswith("actions.") else path
         section = "litter" if path.startswith("births.") and path.endswith(".litter") else section
-        section = "distribution" if path.startswith(("traits.", "environment.draws.")) else section
+        section = (
+            "distribution"
+            if path.startswith(("traits.", "environment.draws.", "uncertainty."))
+            else section
+        )
         for group in _ALTERNATIVES.get(section, ()):
             for other in group if key in group else ():
                 table.pop(other, None)

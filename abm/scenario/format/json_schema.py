@@ -20,6 +20,7 @@ _MEANINGS = {
     "unit": "What a unit of time is called.",
     "stages": "The life stages, in the order of every table.",
     "parameters": "Named numbers, or expressions in quotes.",
+    "uncertainty": "Parameters that are drawn once for each replicate, or a file of their values.",
     "initial": "Each stage's founders. A stage that is left out starts at 0.",
     "traits": "Drawn at birth, and kept for life.",
     "matrices": "Projection matrices: column = from, row = to.",

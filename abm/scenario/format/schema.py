@@ -14,7 +14,9 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    TypeAdapter,
     ValidationError,
+    WrapValidator,
     model_validator,
 )
 
@@ -165,6 +167,30 @@ class Distribution(Table):
     b: Value | None = None
     values: list[Value] | None = None
     probabilities: list[Value] | None = None
+
+
+def _distribution_or_column(value: object) -> object:
+    if isinstance(value, Mapping):
+        return Distribution.model_validate(value)
+    if isinstance(value, list) and value and not any(isinstance(each, str) for each in value):
+        return [float(_number_or_expression(each)) for each in value]
+    raise InputError(
+        'give a distribution, as in { distribution = "beta", mean = 0.8, sd = 0.03 }, or a list of '
+        f"numbers; not {value!r:.60}."
+    )
+
+
+Uncertain = Annotated[Distribution | list[float], BeforeValidator(_distribution_or_column)]
+
+
+def _path_or_uncertain(value: object) -> object:
+    return value if isinstance(value, str) else _UNCERTAIN.validate_python(value)
+
+
+_UNCERTAIN = TypeAdapter(dict[Label, Uncertain])
+Uncertainty = Annotated[
+    str | dict[Label, Uncertain], WrapValidator(lambda x, _: _path_or_uncertain(x))
+]
 
 
 class Trait(Distribution):
@@ -379,6 +405,7 @@ class Document(Table):
     max_age: Value | None = None
     labels: dict[Label, Label] | None = None
     parameters: dict[Label, Value] = {}
+    uncertainty: Uncertainty | None = None  # a path, or a distribution or a column for each name
     sites: str | dict[Label, dict[Label, Value]] | None = None  # a path, or that file's rows
     initial: dict[Label, Start] = {}
     founders: Founders | None = None

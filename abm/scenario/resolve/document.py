@@ -35,6 +35,7 @@ from abm.scenario.resolve.sexes import (
     resolve_sexes,
 )
 from abm.scenario.resolve.sites import place_keys, resolve_sites, site_tables
+from abm.scenario.resolve.uncertainty import resolve_uncertainty, uncertain_sources
 from abm.scenario.resolved import Origin, ResolvedScenario
 from abm.scenario.rules import Sites, Trait
 from abm.scenario.varying import agreed
@@ -47,7 +48,8 @@ def resolve(
     stages, states = _stages(document), _states(document)
     check_lengths(document.environment, states)
     check_keys_suit_time(document)
-    names, sites = _names(document, stages, numbers or {})
+    names, sites = _names(document, stages, numbers or {}, tuple(document.uncertainty or ()))
+    uncertainty = resolve_uncertainty(document, names)
     entries = matrices.Entries()
     if document.matrices:
         entries = matrices.read_entries(document.matrices, names, states)
@@ -81,6 +83,8 @@ def resolve(
         sites=sites and replace(sites, stable_founders=tuple(stable)),
         dispersal=resolve_dispersal(steps, rules),
         has_founders_file=bool(document.founders and document.founders.individuals),
+        stable_distributions=(),
+        uncertainty=uncertainty,
         variant_names=tuple(document.variants or ()),
         fates=rules.fates(steps),
         births=births,
@@ -110,7 +114,7 @@ def with_new_run(scenario: ResolvedScenario, run: Mapping[str, Any]) -> Resolved
     needed = ("time", "stages", "parameters", "traits", "environment", "sexes", "genetics", "sites")
     kept = {key: data[key] for key in needed if key in data}
     document = schema.read_document(kept | {"run": run})
-    names, _ = _names(document, scenario.stages, {})
+    names, _ = _names(document, scenario.stages, {}, tuple(data.get("uncertainty", ())))
     settings = resolve_settings(document.run, names, scenario.environment, scenario.actions)
     outdated = calendar_notes(scenario.actions, scenario.settings)
     notes = [note for note in scenario.notes if note not in outdated]
@@ -142,7 +146,10 @@ def _states(document: schema.Document) -> tuple[str, ...]:
 
 
 def _names(
-    document: schema.Document, stages: tuple[str, ...], numbers: Mapping[str, Any]
+    document: schema.Document,
+    stages: tuple[str, ...],
+    numbers: Mapping[str, Any],
+    uncertain: tuple[str, ...],
 ) -> tuple[Names, Sites | None]:
     tables = site_tables(document)
     names = Names(stages, document.time == "continuous", document_features(document), tables)
@@ -157,6 +164,7 @@ def _names(
     for column in series_names(document.environment):
         names.define(column, "environment.series", Variable("draw", column))
     define_in_order(names, document.parameters, document.environment.values, tables)
+    names.uncertain = uncertain_sources(document.parameters, uncertain)
     names.series = {
         Variable("draw", name): x for name, x in resolve_series(document, names).items()
     }

@@ -13,6 +13,7 @@ from abm.scenario.expressions.parser import (
     KEYWORDS,
     NAME,
     RESERVED_FUNCTIONS,
+    names_in,
     parse,
     spelled_out,
 )
@@ -73,6 +74,7 @@ class Names:
         # Rates meet a series as a draw. The environment's own rules read its numbers directly.
         self.series: dict[Variable, ByTime] = {}
         self.owners: dict[str, str] = {}
+        self.uncertain: dict[str, set[str]] = {}  # the uncertain parameters behind each name
         readable = [name for name, each in READABLE.items() if each.needs in {"", *features}]
         self.meanings: dict[str, Expression] = {x: Variable(x) for x in ("t", "N", *readable)}
         self.meanings |= {"fitness": Variable("trait", "fitness"), "pi": Number(math.pi)}
@@ -218,6 +220,8 @@ class Names:
     def number(
         self, value: Value, key: str, least: float = -math.inf, most: float = math.inf
     ) -> float:
+        if key.startswith("run."):
+            self._require_certain(value, key, "the [run] table")
         if self._site is None:
             expression = self.rate(value, key, Dependency.PARAMETERS).expression
         elif value in self._read_at_sites:
@@ -242,12 +246,25 @@ class Names:
 
     def time(self, value: Value, key: str, *, is_interval: bool = False) -> float:
         """A time, or the interval between two: whole numbers, unless time is continuous."""
+        self._require_certain(value, key, "a time")
         if not self.is_continuous:
             return int(self.whole_number(value, key, int(is_interval), MAX_STEPS))
         time = agreed(self.number(value, key, 0, MAX_TIME))
         if is_interval and time == 0:
             raise InputError(f"{key}: must be above 0.")
         return time if is_interval else tidy(time)
+
+    def uncertain_in(self, value: Value | None) -> set[str]:
+        read = names_in(value) if self.uncertain and isinstance(value, str) else ()
+        return set[str]().union(*(self.uncertain.get(name, ()) for name in read))
+
+    def _require_certain(self, value: Value, key: str, place: str) -> None:
+        with located(key):
+            if read := self.uncertain_in(value):
+                raise InputError(
+                    f"{place} cannot read the uncertain parameter {min(read)}, since all the "
+                    "replicates share it."
+                )
 
     def stage(self, name: str, key: str) -> str:
         with located(key):
