@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from abm.api.growth import GrowthFit, fit_growth
     from abm.api.logistic import bifurcation, logistic_map
     from abm.api.matrices import matrix
+    from abm.api.rates import fit_rates
     from abm.api.reopening import reopen
     from abm.api.result import Result
     from abm.api.running import run
@@ -50,6 +51,7 @@ __all__ = [
     "exact_moments",
     "explore",
     "fit_growth",
+    "fit_rates",
     "fit_turnover",
     "list_scenarios",
     "load",
@@ -79,6 +81,7 @@ _HOMES = {
     "exact_moments": "abm.api.exact",
     "explore": "abm.api.exploring",
     "fit_growth": "abm.api.growth",
+    "fit_rates": "abm.api.rates",
     "fit_turnover": "abm.api.surveys",
     "list_scenarios": "abm.api.starting",
     "load": "abm.loading.files",

@@ -21,6 +21,7 @@ from abm.cli import (
     matrices,
     options,
     output,
+    rates,
     surveys,
     values,
 )
@@ -107,6 +108,7 @@ fit = typer.Typer(help="Fit field data.", no_args_is_help=True)
 app.add_typer(fit, name="fit")
 fit.command(epilog="Example: abm fit growth golaghat --group species --until 2030")(growth.growth)
 fit.command(epilog="Example: abm fit turnover fish.csv --group Guild")(surveys.turnover)
+fit.command(epilog="Example: abm fit rates plants.csv --share-by fruits --by-year")(rates.rates)
 
 
 def _tell(message: str) -> None:

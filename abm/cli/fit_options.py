@@ -1,4 +1,4 @@
-"""The options that `abm fit growth` and `abm fit turnover` share."""
+"""The options that the commands of `abm fit` share."""
 
 from typing import Annotated
 

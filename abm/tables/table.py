@@ -10,6 +10,7 @@ from typing import Any
 
 from abm.errors import InputError, listing, located, unknown
 from abm.tables.grid import Grid, Row, as_float, grid_of, is_missing, is_number, read_grid
+from abm.tables.parquet import is_parquet, read_parquet
 from abm.tables.text import user_path
 from abm.tables.times import TIME_HEADINGS, Times, is_year, read_times, wild_gap
 
@@ -175,6 +176,8 @@ def read_table(
 
     In a sparse table a row may hold only a name, so no last row is skipped as a note.
     """
+    if isinstance(source, str | os.PathLike) and is_parquet(user_path(source)):
+        source = read_parquet(user_path(source))
     if isinstance(source, str | os.PathLike):
         grid = read_grid(user_path(source))
         if is_sparse and plain(" ".join(grid.rows[0].cells)) in SITE_HEADINGS:  # one column

@@ -1,0 +1,1 @@
+"""Tables of marked individuals, with a row for each individual and census."""
