@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from abm.estimate import Estimate
 from abm.fitting.vital_rates import Parameter, StageRates, fit_stage
@@ -54,6 +53,11 @@ def fit_matrix(records: Records, time: float | None = None) -> ObservedMatrix:
         {place: _interval(best[place][0], *np.quantile(draws[place], _TAILS)) for place in best}
         for best, draws in zip(observed, drawn, strict=True)
     )
+    stage_survival = [_exact(each.survival) for each in rates]
+    for source, each in enumerate(rates):  # an entry that is one parameter needs no draws
+        if len(each.destinations) == 1:
+            survival[each.destinations[0], source] = stage_survival[source]
+        births |= {(to, source): _exact(x.mean) for to, x in each.births.items() if not x.by_fate}
     stacks = (_stack(drawn, size, i, min(i + _CHUNK, count)) for i in range(0, count, _CHUNK))
     growth_draws = np.concatenate([np.linalg.eigvals(x).real.max(axis=1) for x in stacks])
     growth = _interval(
@@ -62,7 +66,6 @@ def fit_matrix(records: Records, time: float | None = None) -> ObservedMatrix:
     leads = Spectrum(_stack(drawn, size, 0, 1)[0]).leads
     if not any(leads[newborn, parent] for newborn, parent in births):
         growth = growth._replace(high=math.nan)  # it rests on the very entry that was not seen
-    stage_survival = [_of_share(each.survival) for each in rates]
     return ObservedMatrix(rates, stage_survival, survival, births, growth, growth_draws)
 
 
@@ -83,8 +86,8 @@ def _stack(parts: tuple[Entries, Entries], size: int, first: int, end: int) -> F
     return stack
 
 
-def _of_share(share: Parameter) -> Estimate:
-    return _interval(share.estimate, *special.betaincinv(share.a, share.b, _TAILS))
+def _exact(value: Parameter) -> Estimate:
+    return _interval(value.estimate, *value.quantile(_TAILS))
 
 
 def _interval(estimate: float, low: float, high: float) -> Estimate:

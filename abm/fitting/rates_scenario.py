@@ -73,6 +73,8 @@ def rates_scenario(
     return "\n".join(
         [
             _OPENING,
+            *["# All years are alike. To let them differ, fit with --by-year."] * (len(fits) == 1),
+            *["# The individuals are females, and the births daughters."] * records.are_females,
             "",
             f"name = {quoted(name)}",
             f"unit = {quoted(unit)}",

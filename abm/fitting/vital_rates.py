@@ -35,6 +35,11 @@ class Parameter:
             return generator.beta(self.a, self.b, size)
         return generator.gamma(self.a, 1 / self.b, size)
 
+    def quantile(self, u: Any) -> Floats:
+        if self.family == "beta":
+            return special.betaincinv(self.a, self.b, u)
+        return special.gammaincinv(self.a, u) / self.b
+
 
 @dataclass(frozen=True)
 class Births:
@@ -120,9 +125,8 @@ def _births(
     mean, expected = young.mean(), _means_by_fate(young, fate)
     residuals = young - mean
     by_fate: dict[int, float] = {}
-    if overall := sum(chance * expected.get(to, mean) for to, chance in chances.items()) * bool(
-        expected
-    ):
+    overall = sum(chance * expected.get(to, mean) for to, chance in chances.items())
+    if expected and overall:
         by_fate = {to: expected.get(to, mean) / overall for to in chances}
         residuals = young - np.array([expected.get(to, mean) for to in fate.tolist()])
     _, parent = np.unique(individual, return_inverse=True)

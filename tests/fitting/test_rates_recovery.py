@@ -1,13 +1,9 @@
 """Rates fitted to our own simulated snapshots. Each replicate is one field study."""
 
 import numpy as np
-import pytest
-from scipy import stats
 
 import abm
-from abm.fitting import vital_rates
 from tests.support.scenarios import births, fitness, one_stage
-from tests.support.statistics import LEVEL, assert_within_error
 
 STAGES = ["young", "small", "large"]
 SURVIVAL = np.array([[0, 0, 0], [0.4, 0.4, 0.15], [0, 0.3, 0.7]])

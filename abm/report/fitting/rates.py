@@ -45,13 +45,19 @@ def cautions(records: Records, pooled: ObservedMatrix) -> dict[str, str]:
         )
     ends = [
         stage
-        for stage, rates in zip(records.stages, pooled.rates, strict=True)
-        if not rates.destinations and not rates.births
+        for i, (stage, rates) in enumerate(zip(records.stages, pooled.rates, strict=True))
+        if set(rates.destinations) <= {i} and not rates.births
     ]
-    if ends:
+    if ends and len(records.stages) > 1:
         notes["stages"] = (
-            f"No individual survived or bred in the stage {listing(map(repr, ends))}. If that "
-            "stands for death, write dead; if it is a slip of the pen, correct it."
+            f"No individual bred in the stage {listing(map(repr, ends))}, or went on to another. "
+            "If that stands for death, write dead; if it is a misspelling, correct it."
+        )
+    if records.are_females:
+        notes["sex"] = (
+            "The rates are those of females, and the births must count daughters alone."
+            if "offspring" in dict(records.reading)
+            else "The rates are those of females, and the births count daughters alone."
         )
     if records.remarks:
         notes["records"] = " ".join(records.remarks)
@@ -62,9 +68,10 @@ def write_up(
     name: str, records: Records, pooled: ObservedMatrix, years: Mapping[str, ObservedMatrix]
 ) -> WriteUp:
     steps = len(np.unique(records.time))
+    who = "female" if records.are_females else "individual"
     setting = (
         f"{wording.plural(len(records.stage), 'record')} of "
-        f"{wording.plural(len(np.unique(records.individual)), 'individual')}, over "
+        f"{wording.plural(len(np.unique(records.individual)), who)}, over "
         f"{wording.plural(steps, 'step')}"
     )
     scope = (
@@ -167,10 +174,11 @@ def _methods(name: str, records: Records) -> str:
         " Each census's recruits were shared among the individuals of the census before, in "
         f"proportion to their {dict(records.reading).get('recruits shared by')}."
     )
+    females = " We used only females and their daughters." * records.are_females
     return (
         f"We estimated a stage-structured projection matrix from the marked individuals in {name} "
         "with the Python package abm, as the observed frequencies of transitions and the mean "
-        f"numbers of offspring in each stage.{shared * records.are_shares} We assumed that the "
+        f"numbers of offspring in each stage.{females}{shared * records.are_shares} We assumed that the "
         "living are always found. Intervals are 95% equal-tailed credible intervals, from a beta "
         "posterior for each stage's survival (Jeffreys's prior), a Dirichlet posterior for its "
         "survivors' observed destinations, and a quasi-Poisson gamma posterior for its births, "

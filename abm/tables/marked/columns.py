@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from abm.errors import InputError, listing
+from abm.tables.founders import SEXES
 from abm.tables.table import Table
 from abm.tables.times import TIME_HEADINGS
 
@@ -15,10 +16,11 @@ _SURVIVAL = ("alive", "dead", "died", "survived", "survival", "surv")
 
 @dataclass(frozen=True)
 class Columns:
-    ids: list[int]
+    ids: list[int]  # the last is the individual's own mark, and any others name its group
     time: int
     stage: int
     fate: int | None
+    sex: int | None
     births: int
     kind: str  # of the births' column: "offspring", "parent" or "shares"
 
@@ -29,6 +31,7 @@ class Columns:
             "times": [self.time],
             "stage": [self.stage],
             "next stage": [] if self.fate is None else [self.fate],
+            "sex": [] if self.sex is None else [self.sex],
             births: [self.births],
         }
         used = {column for columns in taken.values() for column in columns}
@@ -57,29 +60,41 @@ def find_columns(
         *table.columns_named("replicate"),  # a simulation numbers each one's individuals from 1
         one(None, "individuals' marks", "--id", ["id"], marks),
     ]
-    fate = table.column("fate") if table.columns_named("fate") else None
-    births, kind = _births(table, offspring, share_by)
+    own = table.columns_named("id", *marks)
+    who.sort(key=lambda column: (column in own, len(set(table.cells(column)))))
+    # A run's snapshots have `offspring` as a running total, and traits of any name.
+    is_snapshot = len(table.columns_named("parent", "stage_age")) == 2
+    fate = table.column("fate") if table.columns_named("fate") and not is_snapshot else None
+    births, kind = _births(table, offspring, share_by, is_snapshot)
     used = [*who, when, what, births, *([] if fate is None else [fate])]
     if twice := [column for column in used if used.count(column) > 1]:
         raise InputError(
             f"the column {table.header[twice[0]]!r} is taken for two things. Name another."
         )
-    if fate is None:
+    if fate is None and not is_snapshot:
         _refuse_ignored_deaths(table, what, used)
-    return Columns(who, when, what, fate, births, kind)
+    return Columns(who, when, what, fate, _sex(table), births, kind)
 
 
-def _births(table: Table, offspring: str | None, share_by: str | None) -> tuple[int, str]:
+def _sex(table: Table) -> int | None:
+    """None also if it is empty, or has one word for all, such as hermaphrodite."""
+    for column in table.columns_named("sex", "gender"):
+        words = {cell.casefold() for cell in set(table.cells(column)) if not table.is_missing(cell)}
+        if len(words) > 1 or words.intersection(SEXES):
+            return column
+    return None
+
+
+def _births(
+    table: Table, offspring: str | None, share_by: str | None, is_snapshot: bool
+) -> tuple[int, str]:
     if offspring and share_by:
         raise InputError("--share-by is for unknown parents. Give it or --offspring, not both.")
     if share_by:
         return table.column(share_by), "shares"
-    parents = table.columns_named("parent", "parent id") or table.columns_named(
-        "mother", "mother id"
-    )
-    # In a simulation's snapshots, `offspring` is a running total.
-    is_snapshot = parents and table.columns_named("stage_age")
-    if offspring or (table.columns_named("offspring") and not is_snapshot):
+    parents = table.columns_named("parent", "parent id", "mother", "mother id", "dam")
+    prefers_parents = is_snapshot or (parents and _sex(table) is not None)
+    if offspring or (table.columns_named("offspring") and not prefers_parents):
         return table.column(offspring or "offspring"), "offspring"
     if not parents:
         raise InputError(
@@ -100,7 +115,7 @@ def _refuse_ignored_deaths(table: Table, stage: int, used: Sequence[int]) -> Non
     for column in sorted(set(table.columns_named("status", *_SURVIVAL)) - set(used)):
         cells = {row.cells[column].casefold() for row in staged}
         varies = len(cells) > 1 and column in table.columns_named(*_SURVIVAL)
-        if varies or cells.intersection(DEAD_WORDS):
+        if varies or cells.intersection((*DEAD_WORDS, "d")) or cells == {"0", "1"}:
             raise InputError(
                 f"the column {table.header[column]!r} would be ignored. Write dead as the stage of "
                 "an individual that is found dead, and remove this column."

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.errors import InputError, listing
-from abm.tables.marked.sightings import DEAD, UNKNOWN, Integers, Sightings
+from abm.tables.marked.sightings import DEAD, UNKNOWN, UNSTATED, Integers, Sightings
 
 _SLACK = 0.15  # a yearly census may be some weeks early or late
 _LONGEST_GAP = 10  # in steps
@@ -42,23 +42,34 @@ def read_fates(seen: Sightings, start: float, until: float) -> Fates:
     # One that is found dead after an absence may have died at once, like one that is never found.
     is_missed = ~seen.is_last & (following != DEAD)
     found = np.select([is_next, is_missed], [following, UNKNOWN], DEAD)
-    is_stated = seen.stated_fate != UNKNOWN
+    is_stated = seen.stated_fate != UNSTATED
+    fate = np.where(is_stated & ~(is_next & (seen.stated_fate == UNKNOWN)), seen.stated_fate, found)
     is_final = seen.census == len(seen.times) - 1
-    # If only deaths are filled in after the last census, its rows would be no fair sample.
-    is_whole = is_stated[is_final & is_alive].all() or (seen.stated_fate[is_final] >= 0).any()
-    is_record = is_alive & is_step[seen.census] & (~is_final | (is_stated & is_whole))
+    # Fates that are filled in for only some of the last census, such as the dead, are no fair sample.
+    is_whole = is_stated[is_final & is_alive].all()
+    is_record = is_alive & is_step[seen.census] & (~is_final | is_whole)
+    if is_step[-1] and is_stated[is_final & is_alive].any() and not is_whole:
+        remarks.append(
+            "The fates after the last census were left out, since there is none on line "
+            f"{seen.lines(is_final & is_alive & ~is_stated)}."
+        )
     if not is_record.any():
         raise InputError(
             "no individual can be followed from one census to the next. Give two censuses or "
-            "more, within any --start and --until, or a column `fate` with the next stage."
+            "more, within any --start and --until, or a column `fate` with everyone's next stage."
         )
-    if (differs := is_record & is_stated & is_next & (seen.stated_fate != following)).any():
+    if (differs := is_record & is_next & (fate != following)).any():
         remarks.append(
             f"The fate differs from the stage at the next census on line {seen.lines(differs)}. "
             "The fate was used."
         )
-    remarks += _vanished_groups(seen, is_record & seen.is_last & ~is_stated)
-    return Fates(np.where(is_stated, seen.stated_fate, found), is_record, step, remarks)
+    is_lost = is_record & seen.is_last & ~is_stated
+    if is_lost.any() and (seen.stated_fate == DEAD).any():
+        remarks.append(
+            f"Counted as dead, with no fate and no later row: line {seen.lines(is_lost)}. If they "
+            "could not be followed, remove those rows."
+        )
+    return Fates(fate, is_record, step, [*remarks, *_vanished_groups(seen, is_lost)])
 
 
 def count_missed(seen: Sightings) -> Missed:
@@ -97,9 +108,7 @@ def _vanished_groups(seen: Sightings, is_lost: NDArray[np.bool_]) -> list[str]:
     """A plot that was given up looks like one in which everyone died."""
     if len(seen.columns.ids) < 2:
         return []
-    parts = list(zip(*seen.marks, strict=True))
-    widest = min(range(len(parts)), key=lambda part: len(set(parts[part])))
-    groups = np.array(parts[widest])[seen.individual].tolist()
+    groups = [seen.marks[i][0] for i in seen.individual]
     visits = list(zip(groups, seen.census.tolist(), strict=True))
     made = set(visits)
     losses = Counter(visits[i] for i in np.flatnonzero(is_lost))
@@ -109,7 +118,7 @@ def _vanished_groups(seen: Sightings, is_lost: NDArray[np.bool_]) -> list[str]:
         if lost >= _MANY and (group, census + 1) not in made
     ]
     remark = (
-        f"A whole {seen.table.header[seen.columns.ids[widest]]} is missing from the next census: "
+        f"A whole {seen.table.header[seen.columns.ids[0]]} is missing from the next census: "
         f"{listing(gone, 8)}. Those who were not seen again count as dead. If it was not visited, "
         "survival is too low: end the fit there with --until, or leave its rows out."
     )

@@ -33,6 +33,12 @@ def read_offspring(
         may_be_born = is_new & (newborn is None or seen.stage == _newborn(seen, newborn, is_new))
         by_stage, is_born = _by_parents(seen, may_be_born)
         by_stage = {to: np.where(is_counted, young, np.nan) for to, young in by_stage.items()}
+        if len(by_stage) > 1:
+            remarks.append(
+                "Newborns were first counted in several stages: "
+                f"{listing(sorted(seen.stages[to] for to in by_stage))}. If some were only marked "
+                "late, name the newborns' stage with --newborn."
+            )
     else:
         to = _newborn(seen, newborn, is_new)
         is_born = is_new & (seen.stage == to)
@@ -160,10 +166,6 @@ def _shared(
 
 def _by_parents(seen: Sightings, may_be_born: Mask) -> tuple[dict[int, Floats], Mask]:
     table, column = seen.table, seen.columns.births
-    parts = list(zip(*seen.marks, strict=True))
-    # A parent's cell stands for the part of an id that varies most. It shares the others, such as
-    # the replicate.
-    own = max(reversed(range(len(parts))), key=lambda part: len(set(parts[part])))
     numbers: dict[Mark, int] = {tuple(map(loosely, x)): i for i, x in enumerate(seen.marks)}
     numbers |= {mark: i for i, mark in enumerate(seen.marks)}
     first = seen.census[seen.is_first]
@@ -176,7 +178,7 @@ def _by_parents(seen: Sightings, may_be_born: Mask) -> tuple[dict[int, Floats], 
             is_born[index] = False
             continue
         child, census = seen.marks[seen.individual[index]], seen.census[index]
-        mark = (*child[:own], label(cell), *child[own + 1 :])
+        mark = (*child[:-1], label(cell))  # in the same plot or replicate
         parent = numbers.get(mark if mark in numbers else tuple(map(loosely, mark)))
         if parent is None or first[parent] >= census:
             raise InputError(
@@ -185,13 +187,15 @@ def _by_parents(seen: Sightings, may_be_born: Mask) -> tuple[dict[int, Floats], 
                 "be of every step of a run in discrete time."
             )
         at = sightings.get((parent, census - 1))
-        if at is not None and seen.stage[at] == DEAD:
+        if at is None:  # a parent that was missed has no record, and its young go with it
+            is_born[index] = False
+            continue
+        if seen.stage[at] == DEAD:
             raise InputError(
                 f"{seen.place(index, column)}: the parent {label(cell)!r} was dead at the census "
                 "before. Correct it, or leave the cell empty."
             )
         if (to := int(seen.stage[index])) not in by_stage:
             by_stage[to] = np.zeros(len(is_born))
-        if at is not None:  # a parent that was missed has no record, and its young go with it
-            by_stage[to][at] += 1
+        by_stage[to][at] += 1
     return by_stage, is_born

@@ -25,6 +25,7 @@ class Records:
     fate: Integers  # the next stage; DEAD; or UNKNOWN, for a survivor who was missed
     offspring: dict[int, Floats]  # by the newborns' stage; NaN where they were not counted
     are_shares: bool
+    are_females: bool
     step: float
     unit: str
     last_time: float  # at which any were alive
@@ -73,6 +74,7 @@ def read_records(
         fate=place[fates.fate[kept]],
         offspring={order[to]: values[kept] for to, values in young.by_stage.items()},
         are_shares=columns.kind == "shares",
+        are_females=columns.sex is not None,
         step=fates.step,
         unit=seen.unit,
         last_time=float(seen.times[last]),

@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.errors import InputError, listing
+from abm.tables.founders import SEXES
 from abm.tables.marked.columns import DEAD_WORDS, Columns
 from abm.tables.table import SITE_HEADINGS, Table
 
 Integers = NDArray[np.int64]
 Mark = tuple[str, ...]  # an individual's cells in the columns of its id
 
-DEAD, UNKNOWN = -1, -2  # in place of a stage's number
+# In place of a stage's number: dead; alive in an unknown stage; and a fate that is left empty
+DEAD, UNKNOWN, UNSTATED = -1, -2, -3
 _ALIVE_WORDS = ("alive", "survived", "live")
 _MOST_STAGES = 100
 
@@ -68,19 +70,24 @@ def read_sightings(table: Table, columns: Columns, is_time_named: bool) -> Sight
     censuses, census = np.unique(times.values, return_inverse=True)
     marks, individual, on_marks = _individuals(table, columns, census.tolist())
     order = np.lexsort((census, individual))
+    if columns.sex is not None:
+        order = order[_are_female(table, columns.sex, individual, columns.kind)[order]]
+    notes += _on_pooling(table, columns)
+    table = replace(table, rows=[table.rows[i] for i in order])
+    kept, individual = np.unique(individual[order], return_inverse=True)
     stages, stage, fate = _stages(table, columns)
     heading = table.header[columns.time].casefold().removesuffix("s")
     seen = Sightings(
-        replace(table, rows=[table.rows[i] for i in order]),
+        table,
         columns,
         stages,
         censuses,
         times.unit or (heading if heading in ("year", "month", "week", "day") else ""),
-        marks,
-        individual[order],
+        [marks[i] for i in kept],
+        individual,
         census[order],
-        stage[order],
-        fate[order],
+        stage,
+        fate,
         [note for note in (*notes, times.note, on_marks) if note],
     )
     _refuse_life_after_death(seen)
@@ -95,6 +102,37 @@ def _with_stages(table: Table, column: int) -> tuple[Table, list[str]]:
     if len(lines) == len(table.rows):
         raise InputError(f"the column {table.header[column]!r} has no stages. Fill it in.")
     return replace(table, rows=[row for row in table.rows if row.cells[column] not in gaps]), notes
+
+
+def _are_female(table: Table, column: int, individual: Integers, kind: str) -> NDArray[np.bool_]:
+    """For each row. A sex that is told at any census holds at all of them."""
+    told = np.array([SEXES.get(cell.casefold(), "") for cell in table.cells(column)])
+    is_female, is_male = (np.isin(individual, individual[told == x]) for x in ("female", "male"))
+    for index in np.flatnonzero(is_female == is_male):
+        raise InputError(
+            f"{table.place(table.rows[index], column)}: this individual is "
+            f"{'both female and' if is_male[index] else 'neither female nor'} male. The matrix is "
+            "of females, so give everyone one sex, as F or M. To treat all as alike, remove the "
+            "column."
+        )
+    if not is_female.any():
+        raise InputError("the matrix is of females, and the table has none.")
+    if is_male.any() and kind == "offspring":
+        raise InputError(
+            "the matrix is of females, and a number of offspring does not tell how many are "
+            "daughters. Keep only the females' rows, and count only their daughters; or add a "
+            "column `mother`."
+        )
+    return is_female
+
+
+def _on_pooling(table: Table, columns: Columns) -> list[str]:
+    places = table.columns_named("site", "plot", "population", "species", "treatment")
+    return [
+        f"The rates are pooled over all {count:,} values of {table.header[column]}."
+        for column in sorted({*places, *columns.ids[:-1]})
+        if (count := len(set(table.cells(column)))) > 1
+    ]
 
 
 def _individuals(
@@ -151,7 +189,9 @@ def _stages(table: Table, columns: Columns) -> tuple[list[str], Integers, Intege
         key = label(cell).casefold()
         if key in DEAD_WORDS:
             codes[cell] = DEAD
-        elif table.is_missing(cell) or (key in _ALIVE_WORDS and key not in present):
+        elif table.is_missing(cell):
+            codes[cell] = UNSTATED
+        elif key in _ALIVE_WORDS and key not in present:
             codes[cell] = UNKNOWN
         elif len(names) == _MOST_STAGES and key not in names:
             raise InputError(
