@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from abm.errors import InputError, listing
-from abm.tables.founders import SEXES
+from abm.tables.founders import SEX_WORDS
 from abm.tables.table import Table
 from abm.tables.times import TIME_HEADINGS
 
@@ -80,7 +80,7 @@ def _sex(table: Table) -> int | None:
     """None also if it is empty, or has one word for all, such as hermaphrodite."""
     for column in table.columns_named("sex", "gender"):
         words = {cell.casefold() for cell in set(table.cells(column)) if not table.is_missing(cell)}
-        if len(words) > 1 or words.intersection(SEXES):
+        if len(words) > 1 or words.intersection(SEX_WORDS):
             return column
     return None
 

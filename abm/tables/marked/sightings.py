@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.errors import InputError, listing
-from abm.tables.founders import SEXES
+from abm.tables.founders import SEX_WORDS
 from abm.tables.marked.columns import DEAD_WORDS, Columns
 from abm.tables.table import SITE_HEADINGS, Table
 
@@ -106,7 +106,7 @@ def _with_stages(table: Table, column: int) -> tuple[Table, list[str]]:
 
 def _are_female(table: Table, column: int, individual: Integers, kind: str) -> NDArray[np.bool_]:
     """For each row. A sex that is told at any census holds at all of them."""
-    told = np.array([SEXES.get(cell.casefold(), "") for cell in table.cells(column)])
+    told = np.array([SEX_WORDS.get(cell.casefold(), "") for cell in table.cells(column)])
     is_female, is_male = (np.isin(individual, individual[told == x]) for x in ("female", "male"))
     for index in np.flatnonzero(is_female == is_male):
         raise InputError(
