@@ -31,8 +31,8 @@ def cautions(records: Records, pooled: ObservedMatrix) -> dict[str, str]:
             "low, and the intervals do not allow for that. Individuals that are known to have "
             f"been alive were found {missed.found:,} times out of {missed.occasions:,}"
             + (
-                f": if all are equally easy to find, survival is up to about {1 - share:.1%} of "
-                "its value too low."
+                ": if all are equally easy to find, survival is too low by up to about "
+                f"{max(1 - share, 0.01):.0%} of its value."
                 if missed.found
                 else "."
             )
@@ -178,10 +178,10 @@ def _methods(name: str, records: Records) -> str:
     return (
         f"We estimated a stage-structured projection matrix from the marked individuals in {name} "
         "with the Python package abm, as the observed frequencies of transitions and the mean "
-        f"numbers of offspring in each stage.{females}{shared * records.are_shares} We assumed that the "
-        "living are always found. Intervals are 95% equal-tailed credible intervals, from a beta "
-        "posterior for each stage's survival (Jeffreys's prior), a Dirichlet posterior for its "
-        "survivors' observed destinations, and a quasi-Poisson gamma posterior for its births, "
+        f"numbers of offspring in each stage.{females}{shared * records.are_shares} We assumed "
+        "that the living are always found. Intervals are 95% equal-tailed credible intervals, "
+        "from a beta posterior for each stage's survival (Jeffreys's prior), a Dirichlet posterior "
+        "for its survivors' observed destinations, a quasi-Poisson gamma posterior for its births, "
         "with the variance taken between individuals and any dependence on the parent's fate "
         "kept. The interval of λ is from the dominant eigenvalues of matrices drawn from these."
     )

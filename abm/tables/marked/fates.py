@@ -45,7 +45,7 @@ def read_fates(seen: Sightings, start: float, until: float) -> Fates:
     is_stated = seen.stated_fate != UNSTATED
     fate = np.where(is_stated & ~(is_next & (seen.stated_fate == UNKNOWN)), seen.stated_fate, found)
     is_final = seen.census == len(seen.times) - 1
-    # Fates that are filled in for only some of the last census, such as the dead, are no fair sample.
+    # Fates for only some of the last census, such as the dead, would be no fair sample.
     is_whole = is_stated[is_final & is_alive].all()
     is_record = is_alive & is_step[seen.census] & (~is_final | is_whole)
     if is_step[-1] and is_stated[is_final & is_alive].any() and not is_whole:
