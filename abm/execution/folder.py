@@ -15,6 +15,7 @@ from pathlib import Path
 from abm.errors import InputError, RecoverableError
 
 LIFE_TABLE, SNAPSHOTS = "life_table.parquet", "snapshots.parquet"
+OBSERVED, OBSERVED_BANDS = "observed_counts.json", "observed_bands.csv"
 RESULT_FILES = (
     "counts.csv",
     "genetics.csv",
@@ -23,6 +24,8 @@ RESULT_FILES = (
     "minima.npz",
     LIFE_TABLE,
     SNAPSHOTS,
+    OBSERVED,
+    OBSERVED_BANDS,
     "individuals.json",
     "report.html",
     "analysis.json",

@@ -31,6 +31,10 @@ class Series(NamedTuple):
     sex: str | None
     label: str
 
+    @property
+    def part(self) -> Part:
+        return Part(self.stages[0] if len(self.stages) == 1 else None, self.site, self.sex)
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
