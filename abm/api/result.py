@@ -13,7 +13,7 @@ from abm.errors import InputError
 from abm.execution.folder import LIFE_TABLE, SNAPSHOTS, Writer
 from abm.execution.runner import Runner
 from abm.loading.scenario import Scenario
-from abm.report.run import individuals, site_table, summary
+from abm.report.run import individuals, observed, site_table, summary
 from abm.report.run import write_up as run
 from abm.report.write_up import WriteUp, tables_as_text
 from abm.results.projection import project
@@ -198,7 +198,7 @@ class Result(Saveable):
 
     def __str__(self) -> str:
         found = self._data.individuals
-        more = site_table.for_terminal(self._data)
+        more = observed.tables(self._data.bands) + site_table.for_terminal(self._data)
         more += individuals.sections(self.scenario, found) if found else []
         return "\n\n".join([summary.as_text(self._data), *tables_as_text(more)])
 

@@ -17,6 +17,7 @@ from abm.execution.runner import Runner
 from abm.loading.files import Source
 from abm.loading.scenario import Scenario
 from abm.results.individuals.tables import run_with_records
+from abm.results.observed import Observed
 from abm.results.projection import project
 from abm.results.run_data import RunData
 
@@ -37,6 +38,8 @@ def run(
     agent: type[Individual] | None = None,
     life_table: bool = False,
     snapshots: str | Sequence[float] | None = None,
+    observed: Any = None,
+    error: str | None = None,
     workers: int | None = None,
     cluster: Any = None,
     max_individuals: int | None = None,
@@ -73,6 +76,10 @@ def run(
         Whether to record the birth, death and offspring of every individual.
     snapshots : "all" or list of float, optional
         The census times at which to record the living.
+    observed : str, path or pandas.DataFrame, optional
+        Field counts to draw over the run: a time, and a total or some of the stages.
+    error : str, optional
+        How they were counted: "poisson" (the default), "exact", "binomial:0.7" or "lognormal:0.1".
     workers : int, optional
         By default, every core. It never changes the result.
     cluster : distributed.Client or str, optional
@@ -106,6 +113,8 @@ def run(
     """
     options = Options.among(locals())
     scenario = options.apply(scenario)
+    if counted := Observed.given(observed, error, scenario):
+        scenario = counted.with_censuses(scenario)
     times = _snapshot_times(scenario, snapshots)
     if not scenario.keeps_individuals:
         if life_table or times:
@@ -126,14 +135,15 @@ def run(
                 )
             else:
                 simulated, records = runner.run(Job(scenario, agent)), None
-        data = RunData(scenario, simulated.censuses, records)
+        data = RunData(scenario, simulated.censuses, records, observed=counted)
         if options.out is not None and (options.report or options.figures):
             data = replace(data, projection=project(scenario, data.replicates, runner))
         result = Result(data, options.workers)
         result._provenance = {"notes": data.remarks}
         return result
 
-    result = run_command("run", options, scenario, [bool(life_table), times], work)
+    details = [bool(life_table), times, *([counted.as_saved()] if counted else [])]
+    result = run_command("run", options, scenario, details, work)
     remarks = result._data.remarks
     if "approximation" in remarks:
         warnings.warn(remarks["approximation"], stacklevel=2)

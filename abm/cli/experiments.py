@@ -63,10 +63,15 @@ def run(
     snapshots: Annotated[
         str | None, Option(metavar="all|A,B,…", help="Record the living at these censuses.")
     ] = None,
+    observed: Annotated[
+        str | None, Option(metavar="COUNTS", help="A table of field counts to draw over the run.")
+    ] = None,
+    error: options.Error = None,
     **shared: Any,
 ) -> None:
     """Simulate a scenario, summarize it and save the results."""
     times = parse_times("--snapshots", snapshots)
+    shared |= {"observed": observed, "error": error}
     _call_and_print(abm.run, scenario=scenario, life_table=life_table, snapshots=times, **shared)
 
 

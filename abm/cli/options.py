@@ -29,6 +29,14 @@ Census = Annotated[
     str | None,
     Option(metavar="pre|post", help="For a life table: counted just before or after the births."),
 ]
+Error = Annotated[
+    str | None,
+    Option(
+        metavar="KIND",
+        help="Of counting: poisson, exact, binomial:0.7 or lognormal:0.1.",
+        show_default="poisson",
+    ),
+]
 Changes = Annotated[
     list[str] | None,
     Option(

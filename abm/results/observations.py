@@ -97,6 +97,8 @@ def read_observations(
 def lined_up(counts: dict[tuple[float, Part], float], scenario: Scenario) -> Observations:
     """From counts by elapsed time and part."""
     orders = (scenario.stages, scenario.sites.names if scenario.sites else (), SEXES)
+    if len(scenario.stages) == 1:  # whose count is the total
+        counts = {(time, part._replace(stage=None)): x for (time, part), x in counts.items()}
 
     def place(part: Part) -> list[int]:
         stage, site, sex = ((None, *names).index(x) for x, names in zip(part, orders, strict=True))

@@ -49,7 +49,9 @@ class Observed:
         if late := int(np.isfinite(found.values[found.times > until]).sum()):
             fix = f"run with --until {found.times[-1]:.13g}."
             if found.times[0] > until:
-                raise InputError(f"observed: every count is after the run's end. To see them, {fix}")
+                raise InputError(
+                    f"observed: every count is after the run's end. To see them, {fix}"
+                )
             what = f"{late:,} counts are" if late > 1 else "One count is"
             note = f"{what} after the run's end, and left out. To include every count, {fix}"
             found = replace(found.up_to(until), notes=(*found.notes, note))

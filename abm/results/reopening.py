@@ -20,6 +20,7 @@ from abm.loading.files import load
 from abm.loading.scenario import Scenario
 from abm.results.counts_table import divisions
 from abm.results.individuals.tables import IndividualTables
+from abm.results.observed import Observed
 from abm.results.projection import described
 from abm.results.run_data import BESIDE_COUNTS, WHERE_PRESENT, RunData
 from abm.results.saved_tables import named_by, read_counts, read_figures
@@ -75,6 +76,7 @@ def reopen_run(path: Path) -> RunData:
         censuses,
         IndividualTables.saved_in(folder),
         None if projection is None else described(scenario, projection),
+        observed=Observed.saved_in(folder, scenario),
     )
 
 

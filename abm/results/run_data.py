@@ -17,6 +17,7 @@ from abm.results.breeding import ALL_GENETICS, genetics_at, genetics_names
 from abm.results.counts_table import counts_table, write_counts
 from abm.results.individuals.tables import IndividualTables
 from abm.results.individuals.types import IndividualFindings
+from abm.results.observed import Bands, Observed
 from abm.results.projection import Projection
 from abm.results.statistic import BAND, Statistic
 from abm.results.summary import Summary, remarks_on, summarize, summarize_sites
@@ -40,6 +41,7 @@ class RunData:
     censuses: Censuses
     records: IndividualTables | None = None
     projection: Projection | None = None  # only a figure needs it
+    observed: Observed | None = None
 
     @property
     def agent(self) -> str | None:
@@ -58,6 +60,11 @@ class RunData:
     @cached_property
     def summary(self) -> Summary:
         return summarize(self.scenario, self.censuses)
+
+    @cached_property
+    def bands(self) -> Bands | None:
+        """Where the field counts should fall."""
+        return Bands(self.observed, self.scenario, self.censuses) if self.observed else None
 
     @cached_property
     def exact_extinction(self) -> ExactExtinction:
@@ -168,6 +175,7 @@ class RunData:
             **of_breeding,
             **({"sites": sites} if sites else {}),
             **({"individuals": self.individuals} if self.individuals else {}),
+            **({"observed": self.bands.as_json()} if self.bands else {}),
             "notes": notes | self.remarks,
         }
 
@@ -179,6 +187,7 @@ class RunData:
             "viability.csv": self.write_viability,
             "minima.npz": self.write_minima,
             **(self.records.writers() if self.records else {}),
+            **(self.bands.writers() if self.bands else {}),
         }
 
     def write_genetics(self, path: Path) -> None:

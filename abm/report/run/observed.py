@@ -30,7 +30,9 @@ def sentence(bands: Bands | None) -> str:
     if not (bands and bands.total.counts):
         return ""
     inside, counts = bands.total.inside, plural(bands.total.counts, "field count")
-    return f" Of {counts}, {inside:,} {'falls' if inside == 1 else 'fall'} inside the {_LEVEL} band."
+    return (
+        f" Of {counts}, {inside:,} {'falls' if inside == 1 else 'fall'} inside the {_LEVEL} band."
+    )
 
 
 def methods(bands: Bands | None) -> str:
@@ -83,7 +85,11 @@ def _draw(bands: Bands, columns: list[int], figure: Any) -> None:
     titles = [counts.series[column].label for column in columns]
     for column, ax in zip(columns, panels(figure, titles), strict=True):
         times, low, median, high = bands.curves(column)
-        times, values, inside = scenario.calendar(times), counts.values[:, column], is_inside[:, column]
+        times, values, inside = (
+            scenario.calendar(times),
+            counts.values[:, column],
+            is_inside[:, column],
+        )
         dots = {"linestyle": "", "markersize": 4.5, "clip_on": False, "zorder": 3}
         keys = [
             *ax.plot(times, median, color=PALETTE[0], label="median"),

@@ -3,7 +3,7 @@
 from functools import partial
 
 from abm.report.methods import odd_paragraph
-from abm.report.run import individuals, sexes, site_table, summary
+from abm.report.run import individuals, observed, sexes, site_table, summary
 from abm.report.style import drawn_stages, drawn_stages_note, panels_height
 from abm.report.wording import when
 from abm.report.write_up import Section, WriteUp
@@ -23,7 +23,7 @@ def write_up(data: RunData, with_figures: bool) -> WriteUp:
         heading = f"At {when(scenario, scenario.settings.until)}"
         notes = [*summary.summary_notes(data), _ONLY_SIMULATION_ERROR]
         sections.append(Section(heading, summary.summary_rows(data), notes, leads=bool(data.sites)))
-    sections += site_table.for_page(data)
+    sections += observed.tables(data.bands) + site_table.for_page(data)
     if (age := data.age_at_first_breeding) is not None:
         note = (
             f"The rules let an individual first breed at age {age:g}: that many steps after its "
@@ -37,10 +37,11 @@ def write_up(data: RunData, with_figures: bool) -> WriteUp:
         f"We ran {summary.setting(data)}. Extinct replicates were kept in every summary{but}, and "
         "intervals are 95% confidence intervals for the error of simulation."
     )
+    analysis += observed.methods(data.bands)
     return WriteUp(
         scenario.name,
         summary.setting(data),
-        summary.headline(data),
+        summary.headline(data) + observed.sentence(data.bands),
         sections,
         odd_paragraph(scenario, "project the population and its risk of extinction", analysis),
         [*data.remarks.values(), *filter(None, [data.start_note])],
@@ -57,6 +58,7 @@ def _figures(data: RunData) -> list[Section]:
     if not len(trajectories.times):
         return []
     sections = [Section("The whole population", (), _caption(data), trajectories.draw_total)]
+    sections += observed.figures(data.bands)
     if stages > 1:
         note = "Lines and bands are as above. Each stage has its own vertical scale."
         note += drawn_stages_note(data.scenario.stages)
