@@ -15,8 +15,9 @@ from abm.experiments import arms
 from abm.experiments.comparison import Comparison, compare_arms
 from abm.experiments.variants import compare_variants, variants_of
 from abm.loading.files import Source
-from abm.loading.scenario import Scenario, plain
+from abm.loading.scenario import Scenario, fixed_by, plain
 from abm.scenario.display import inline
+from abm.scenario.format.changes import variant_changes
 
 if TYPE_CHECKING:
     from abm.engines.agents.individual import Individual
@@ -34,6 +35,7 @@ def compare(
     threshold: float | None = None,
     variant: str | None = None,
     set: Mapping[str, Any] | None = None,
+    uncertainty: bool = True,
     agent: type[Individual] | None = None,
     workers: int | None = None,
     cluster: Any = None,
@@ -57,7 +59,7 @@ def compare(
         Arm B.
     change : dict, optional
         As `set`, but for arm B alone. Without `b`, that is `a` with this change.
-    engine, replicates, until, seed, threshold, variant, set, agent : optional
+    engine, replicates, until, seed, threshold, variant, set, uncertainty, agent : optional
         As in `abm.run`. They apply to every arm.
     workers, cluster, max_individuals, max_events, out, resume, report, figures, overwrite
         As in `abm.run`. They apply to every arm.
@@ -78,7 +80,10 @@ def compare(
     first = options.apply(a)
     if b is None and not change:
         return _compare_variants(first, options)
-    second = Options(set=change, agent=agent).apply(first if b is None else options.apply(b))
+    second = first if b is None else options.apply(b)
+    fixed = list(dict.fromkeys(fixed_by(first, change or ()) + fixed_by(second, change or ())))
+    first, second = arms.fixed_in_all([first, second], fixed)
+    second = Options(set=change, agent=agent).apply(second)
     arms.require_shared_run(change or (), "change")
     second = second.set({"run.replicates": first.settings.replicates})
     arms.check_comparable(first, second)
@@ -94,7 +99,7 @@ def compare(
         compared = compare_arms(first, other, agent, runner)
         is_identical = compared["trajectories"]["a"] == compared["trajectories"]["b"]
         changes, notes = arms.described_changes(first, other, is_identical)
-        compared["notes"] |= notes
+        compared["notes"] |= notes | ({"uncertainty": arms.fixed_note(fixed)} if fixed else {})
         found = Comparison(
             name=" against ".join(dict.fromkeys([first.name, other.name])),
             arms=dict(zip("ab", labels, strict=True)),
@@ -109,6 +114,8 @@ def compare(
 
 
 def _compare_variants(scenario: Scenario, options: Options) -> Analysis:
+    keys = [x for name in scenario.variant_names for x in variant_changes(scenario.document, name)]
+    (scenario,) = arms.fixed_in_all([scenario], fixed := fixed_by(scenario, keys))
     if not (variants := variants_of(scenario)):
         raise InputError(
             "compare needs a second scenario, a change such as --change p=0.2, or a scenario with "
@@ -117,6 +124,7 @@ def _compare_variants(scenario: Scenario, options: Options) -> Analysis:
 
     def work(scenario: Scenario, runner: Runner) -> Analysis:
         found = compare_variants(scenario, variants, options.agent, runner)
+        found["notes"] |= {"uncertainty": arms.fixed_note(fixed)} if fixed else {}
         return analysis_of("compare", scenario, found)
 
     return run_command("compare", options, scenario, "variants", work)

@@ -26,6 +26,7 @@ def explore(
     seed: int | None = None,
     variant: str | None = None,
     set: Mapping[str, Any] | None = None,
+    uncertainty: bool = True,
     agent: type[Individual] | None = None,
     max_individuals: int | None = None,
     port: int | None = None,
@@ -39,7 +40,7 @@ def explore(
     ----------
     scenario : Scenario, str, path or dict
         Anything that `abm.load` takes.
-    until, seed, variant, set, agent : optional
+    until, seed, variant, set, uncertainty, agent : optional
         As in `abm.run`.
     max_individuals : int, default 50,000
         The page pauses before it would hold more.

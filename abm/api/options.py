@@ -10,7 +10,7 @@ from typing import Any, Self
 from abm.api import arguments
 from abm.errors import InputError, located
 from abm.loading.files import Source, load
-from abm.loading.scenario import Scenario, as_changes, variant
+from abm.loading.scenario import Scenario, as_changes, variant, without_uncertainty
 from abm.scenario.format.schema import Run
 
 Out = str | os.PathLike[str] | None
@@ -31,6 +31,7 @@ class Options:
     max_events: int | None = None
     variant: str | None = None
     set: Mapping[str, Any] | None = None
+    uncertainty: bool = True
     agent: Any = None
     workers: int | None = None
     cluster: Any = None
@@ -67,6 +68,8 @@ class Options:
             run["run.engine"] = "mesa"
         run = {key: value for key, value in run.items() if value is not None}
         scenario = scenario.set({key: x for key, x in changes.items() if key not in run} | run)
+        if not self.uncertainty:
+            scenario = without_uncertainty(scenario)
         with located(scenario.origin.place):
             if self.agent is None:
                 scenario.origin.check_agent(None)

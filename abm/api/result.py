@@ -13,11 +13,12 @@ from abm.errors import InputError
 from abm.execution.folder import LIFE_TABLE, SNAPSHOTS, Writer
 from abm.execution.runner import Runner
 from abm.loading.scenario import Scenario
-from abm.report.run import individuals, observed, site_table, summary
+from abm.report.run import individuals, observed, site_table, summary, uncertainty
 from abm.report.run import write_up as run
 from abm.report.write_up import WriteUp, tables_as_text
 from abm.results.projection import project
 from abm.results.run_data import RunData
+from abm.results.uncertainty import at_best_estimates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +35,8 @@ class Result(Saveable):
     ('compiled', 1)
     """
 
-    def __init__(self, data: RunData, workers: int | None = None) -> None:
+    def __init__(self, data: RunData, workers: int | None = None, agent: Any = None) -> None:
+        self._agent = agent
         self._data, self._stem, self._workers = data, data.scenario.origin.stem, workers
 
     @property
@@ -75,6 +77,16 @@ class Result(Saveable):
                 "mesa engine."
             )
         return self._data.genetics_table()
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        """pandas.DataFrame: The uncertain parameters' values, with a row for each `replicate`."""
+        if not self.scenario.uncertainty:
+            raise InputError(
+                "this run had no [uncertainty], so every replicate had the values in "
+                "result.scenario.parameters."
+            )
+        return self._data.parameters_table()
 
     @cached_property
     def life_table(self) -> pd.DataFrame:
@@ -178,6 +190,15 @@ class Result(Saveable):
             self._data = replace(self._data, projection=projection)
         return self._data
 
+    def _for_report(self) -> RunData:
+        data = self._projected()
+        is_due = self.scenario.uncertainty and data.best_estimates is None
+        if is_due and (self._agent or not data.agent):  # a saved folder has only the class's name
+            with Runner(self._workers) as runner:
+                best = at_best_estimates(self.scenario, self._agent, runner)
+            self._data = replace(data, best_estimates=best)
+        return self._data
+
     def _recorded(self, name: str, option: str) -> pd.DataFrame:
         records = self._data.records
         if not (records and records.has(name)):
@@ -194,11 +215,12 @@ class Result(Saveable):
         return self._data.writers()
 
     def _write_up(self, with_figures: bool) -> WriteUp:
-        return run.write_up(self._projected() if with_figures else self._data, with_figures)
+        return run.write_up(self._for_report() if with_figures else self._data, with_figures)
 
     def __str__(self) -> str:
         found = self._data.individuals
-        more = observed.tables(self._data.bands) + site_table.for_terminal(self._data)
+        more = uncertainty.sections(self._data) + observed.tables(self._data.bands)
+        more += site_table.for_terminal(self._data)
         more += individuals.sections(self.scenario, found) if found else []
         return "\n\n".join([summary.as_text(self._data), *tables_as_text(more)])
 

@@ -20,6 +20,7 @@ from abm.results.individuals.tables import run_with_records
 from abm.results.observed import Observed
 from abm.results.projection import project
 from abm.results.run_data import RunData
+from abm.results.uncertainty import at_best_estimates
 
 if TYPE_CHECKING:
     from abm.engines.agents.individual import Individual
@@ -35,6 +36,7 @@ def run(
     threshold: float | None = None,
     variant: str | None = None,
     set: Mapping[str, Any] | None = None,
+    uncertainty: bool = True,
     agent: type[Individual] | None = None,
     life_table: bool = False,
     snapshots: str | Sequence[float] | None = None,
@@ -70,6 +72,9 @@ def run(
         One of the scenario's `[variants]`, which is applied before `set`.
     set : dict, optional
         New values, by a parameter's name or by any dotted key.
+    uncertainty : bool, default True
+        Whether each replicate draws the parameters under `[uncertainty]`. Otherwise all have the
+        best estimates.
     agent : subclass of Individual, optional
         Your own class, which runs on the mesa engine.
     life_table : bool, default False
@@ -138,7 +143,9 @@ def run(
         data = RunData(scenario, simulated.censuses, records, observed=counted)
         if options.out is not None and (options.report or options.figures):
             data = replace(data, projection=project(scenario, data.replicates, runner))
-        result = Result(data, options.workers)
+            if scenario.uncertainty:
+                data = replace(data, best_estimates=at_best_estimates(scenario, agent, runner))
+        result = Result(data, options.workers, agent)
         result._provenance = {"notes": data.remarks}
         return result
 

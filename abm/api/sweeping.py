@@ -11,11 +11,11 @@ from abm.api.analysis import Analysis
 from abm.api.experiments import analysis_of
 from abm.api.options import Options, Out
 from abm.api.session import run_command
-from abm.errors import InputError, LimitError, located
+from abm.errors import InputError, LimitError, listing, located
 from abm.execution.runner import Runner
 from abm.experiments.sweep import Sweep, SweepRow, grid, job_ranges, named, stepped, sweep_points
 from abm.loading.files import Source
-from abm.loading.scenario import Scenario, plain
+from abm.loading.scenario import Scenario, fixed_by, plain, without_uncertainty
 
 if TYPE_CHECKING:
     from abm.engines.agents.individual import Individual
@@ -32,6 +32,7 @@ def sweep(
     threshold: float | None = None,
     variant: str | None = None,
     set: Mapping[str, Any] | None = None,
+    uncertainty: bool = True,
     agent: type[Individual] | None = None,
     workers: int | None = None,
     cluster: Any = None,
@@ -51,7 +52,7 @@ def sweep(
         Anything that `abm.load` takes.
     vary : dict
         For each parameter or dotted key, a list of values, or "start:stop:step".
-    engine, replicates, until, seed, threshold, variant, set, agent : optional
+    engine, replicates, until, seed, threshold, variant, set, uncertainty, agent : optional
         As in `abm.run`.
     workers, cluster, max_individuals, max_events, out, resume, report, figures, overwrite
         As in `abm.run`.
@@ -82,6 +83,9 @@ def sweep(
     scenario = options.apply(scenario)
     if agent and "run.engine" in values:
         raise InputError("agent: a class of your own runs on the mesa engine, so that cannot vary.")
+    if fixed := fixed_by(scenario, values):
+        warnings.warn(f"The sweep sets {listing(fixed)}, so that is not uncertain.", stacklevel=2)
+        scenario = without_uncertainty(scenario, fixed)
     points = grid(scenario, values)
     ranges = job_ranges(points)
 

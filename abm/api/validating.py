@@ -31,6 +31,7 @@ def validate(
     seed: int | None = None,
     variant: str | None = None,
     set: Mapping[str, Any] | None = None,
+    uncertainty: bool = True,
     agent: type[Individual] | None = None,
     workers: int | None = None,
     cluster: Any = None,
@@ -56,7 +57,7 @@ def validate(
         For the slow mesa engine. By default, about half a minute's.
     agent : subclass of Individual, optional
         With one, it is that class's individuals that are held against the aggregate model.
-    until, seed, variant, set, workers, cluster : optional
+    until, seed, variant, set, uncertainty, workers, cluster : optional
         As in `abm.run`.
     max_individuals, max_events, out, resume, report, figures, overwrite : optional
         As in `abm.run`.

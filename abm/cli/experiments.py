@@ -25,6 +25,7 @@ def _shared(
     threshold: options.Threshold = None,
     variant: options.Variant = None,
     changes: options.Changes = None,
+    no_uncertainty: options.NoUncertainty = False,
     agent: options.Agent = None,
     workers: options.Workers = None,
     cluster: options.Cluster = None,
@@ -147,6 +148,8 @@ def _call_and_print(function: Any, no_report: bool, as_json: bool, **given: Any)
     keywords = {key: parse_value(x) if key in _NUMBERS else x for key, x in given.items()}
     shown = no_report, given["figures"], as_json
     keywords["set"] = parse_changes(keywords.pop("changes"))
+    if keywords.pop("no_uncertainty", False):
+        keywords["uncertainty"] = False
     keywords["agent"] = given["agent"] and load_agent(given["agent"])
     keywords["out"] = given["out"] or ANY_NEW_FOLDER
     # The numbers are printed before the report is drawn.

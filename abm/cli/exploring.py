@@ -16,6 +16,7 @@ def explore(
     seed: options.Seed = None,
     variant: options.Variant = None,
     changes: options.Changes = None,
+    no_uncertainty: options.NoUncertainty = False,
     agent: options.Agent = None,
     max_individuals: Annotated[
         str | None,
@@ -35,6 +36,7 @@ def explore(
         seed=seed,
         variant=variant,
         set=parse_changes(changes),
+        uncertainty=not no_uncertainty,
         agent=None if agent is None else load_agent(agent),
         max_individuals=parse_value(max_individuals),
         port=port,

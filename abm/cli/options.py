@@ -45,6 +45,9 @@ Changes = Annotated[
         help="Change a parameter, or any value by its dotted key. May be repeated.",
     ),
 ]
+NoUncertainty = Annotated[
+    bool, Option("--no-uncertainty", help="Use the best estimates of the uncertain parameters.")
+]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Never changes the result.", show_default="all cores")
 ]

@@ -19,6 +19,7 @@ OBSERVED, OBSERVED_BANDS = "observed_counts.json", "observed_bands.csv"
 RESULT_FILES = (
     "counts.csv",
     "genetics.csv",
+    "parameters.csv",
     "summary.csv",
     "viability.csv",
     "minima.npz",

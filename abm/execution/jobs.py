@@ -35,7 +35,7 @@ class Job:
     Parameters that are still uncertain are drawn for each replicate.
 
     `observe` makes an `Observer` from the scenario, a batch of rows and a folder for its files.
-    `derive` changes the rules after the values are set, which resolves the scenario afresh.
+    Setting values resolves a scenario afresh, so `derive` repeats any changes made to its rules.
     """
 
     scenario: Scenario
@@ -102,7 +102,9 @@ class Worker:
 
     def __init__(self, job: Job) -> None:
         self._job, self._is_cancelled = job, False
-        self._engine = None if job.sets or job.scenario.uncertainty else self._make(job.scenario)
+        self._engine = (
+            None if job.sets or job.scenario.uncertainty else make_engine(job.scenario, job.agent)
+        )
         self._engines = WeakSet[Any]([self._engine] if self._engine else [])
         engine, is_continuous = job.scenario.settings.engine, job.scenario.is_continuous
         self.runs_in_threads = engine == "compiled" or (engine == "counts" and is_continuous)

@@ -2,12 +2,12 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
-from abm.errors import InputError
+from abm.errors import InputError, listing
 from abm.experiments.comparison import Changes
-from abm.loading.scenario import Scenario
+from abm.loading.scenario import Scenario, without_uncertainty
 
 _MOST_CHANGES = 40  # that are listed
 
@@ -15,6 +15,20 @@ _MOST_CHANGES = 40  # that are listed
 def require_shared_run(keys: Iterable[str], place: str) -> None:
     if shared := [key for key in keys if key in ("run.seed", "run.replicates", "run.until")]:
         raise InputError(f"{place}: both arms share {shared[0]}. Give it as --{shared[0][4:]}.")
+
+
+def fixed_in_all(arms: Sequence[Scenario], names: Collection[str]) -> list[Scenario]:
+    """One arm with a known value would gain or lose by that alone, and not by the option."""
+    if names:
+        warnings.warn(fixed_note(names), stacklevel=3)
+    return [without_uncertainty(arm, names) for arm in arms]
+
+
+def fixed_note(names: Collection[str]) -> str:
+    return (
+        f"Because one arm sets {listing(names)}, no arm has that uncertainty: the others use the "
+        "best estimate. To keep it, let the option change another parameter for its effect."
+    )
 
 
 def described_changes(

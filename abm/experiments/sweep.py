@@ -70,7 +70,7 @@ def job_ranges(points: ParameterSets) -> list[range]:
     """Check every point, and find the runs of points whose results have one shape."""
     # A value is only read as a number where it is resolved alone, so the extremes are.
     extremes = {0} | {
-        column.index(pick(column))
+        list(column).index(pick(column))
         for column in points.columns.values()
         if all(type(value) in (int, float) for value in column)
         for pick in (min, max)

@@ -125,6 +125,7 @@ class _GrowthRates:
             self.meaning = f"{_OF_MATRICES} Inbreeding is taken as absent. {note}"
         if scenario.is_continuous and scenario.environment.is_random:
             self.meaning += " λ is that of the mean rates, so varying years can do better than it."
+        self.meaning += " They use the best estimates." * bool(scenario.uncertainty)
         assert scenario.settings.seed is not None
         try:
             if agent:

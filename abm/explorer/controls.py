@@ -40,7 +40,7 @@ def controls_of(scenario: Scenario) -> list[Control]:
                 f"parameters.{name}",
                 str(value),
                 _slider(value),
-                _own_values(name, sites),
+                _drawn_value(scenario, name) or _own_values(name, sites),
             )
             for name, value in parameters.items()
         ),
@@ -65,6 +65,12 @@ def controls_of(scenario: Scenario) -> list[Control]:
 def with_texts(scenario: Scenario, texts: Mapping[str, str]) -> Scenario:
     """All at once, since two values may be right only together."""
     return scenario.set({key: _value(key, text) for key, text in texts.items()})
+
+
+def _drawn_value(scenario: Scenario, name: str) -> str:
+    if not (scenario.uncertainty and name in scenario.uncertainty.names):
+        return ""
+    return "This is the best estimate. Each seed draws its own value, until you change this one."
 
 
 def _own_values(name: str, sites: Mapping[str, Mapping[str, Any]]) -> str:

@@ -13,6 +13,7 @@ from abm.engines.agents.model import PopulationModel
 from abm.engines.agents.population import LimitReached
 from abm.errors import InputError, LimitError
 from abm.execution.runner import Runner
+from abm.loading.parameter_sets import in_replicate
 from abm.loading.scenario import Scenario
 from abm.results.projection import Projection, project
 from abm.scenario.attributes import MALE
@@ -39,7 +40,8 @@ class Setup:
         until, per_step = min(math.ceil(settings.until), _MAX_STEPS), 1
         while self.scenario.is_continuous and 0 < until * per_step < _POINTS:
             per_step *= 2
-        return self.scenario.set(
+        assert settings.seed is not None
+        return in_replicate(self.scenario, settings.seed, 0).set(
             {
                 "run.engine": "mesa",
                 "run.until": until,

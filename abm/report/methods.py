@@ -188,6 +188,10 @@ def _submodels(scenario: Scenario) -> str:
         text = " ".join([text, *part(scenario)])
     if parameters := display.parameter_rows(scenario):
         text += f" The parameters were {in_words([' = '.join(row) for row in parameters])}."
+    if scenario.uncertainty:
+        text += " Each replicate drew the uncertain parameters once, and kept them throughout."
+        if scenario.stable_distributions:
+            text += " The founders' stable distribution was that of the best estimates."
     return text
 
 

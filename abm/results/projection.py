@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from abm.errors import InputError, RecoverableError
 from abm.execution.jobs import Job
 from abm.execution.runner import Runner
-from abm.loading.scenario import Scenario
+from abm.loading.scenario import Scenario, without_uncertainty
 from abm.theory.applicability import reason_of, require_no_history
 
 _CHEAP = 60_000  # steps at one site, which take about three seconds
@@ -27,6 +27,7 @@ def project(scenario: Scenario, replicates: int, runner: Runner) -> Projection:
     """The `expected` engine, through the same years as the run's replicates."""
     if scenario.settings.engine == "expected":
         return Projection(None, "This run is itself the aggregate projection.")
+    uncertain, scenario = scenario, without_uncertainty(scenario)
     replicates = int(min(replicates, _affordable(scenario)))
     try:
         require_no_history(scenario)
@@ -36,7 +37,7 @@ def project(scenario: Scenario, replicates: int, runner: Runner) -> Projection:
         raise
     except InputError as error:
         return Projection(None, f"There is no aggregate projection. {reason_of(error)}")
-    return described(scenario, censuses.counts.mean(axis=0))
+    return described(uncertain, censuses.counts.mean(axis=0))
 
 
 def _affordable(scenario: Scenario) -> float:
@@ -53,6 +54,8 @@ def _affordable(scenario: Scenario) -> float:
 def described(scenario: Scenario, counts: NDArray[np.float64]) -> Projection:
     kind = "mean-field solution" if scenario.is_continuous else "projection"
     note = f"The dashed line is the aggregate {kind}, with each rate averaged over the founders"
+    if scenario.uncertainty:
+        note += ", at the best estimates of the uncertain parameters"
     if scenario.genetics:
         note += ", and with no inbreeding"
     if scenario.has_random_inputs:

@@ -59,6 +59,17 @@ def caution(sizes: NDArray[np.float64]) -> str:
     return SKEWED if has_tail or is_skewed(sizes) else ""
 
 
+def _lognormal_skewness(log_variance: float) -> float:
+    log_variance = min(log_variance, 50)
+    return (math.exp(log_variance) + 2) * math.sqrt(math.expm1(log_variance))
+
+
+def _has_lognormal_tail(sizes: NDArray[np.float64]) -> bool:
+    """An uncertain growth rate makes log size about normal, with a spread that quantiles show."""
+    median, upper = np.quantile(np.log(sizes[sizes > 0]), [0.5, 0.9])
+    return _lognormal_skewness(((upper - median) / 1.28) ** 2) > math.sqrt(len(sizes) / _COCHRAN)
+
+
 def kinds_in(scenario: ResolvedScenario) -> set[str]:
     """What the rates, the actions and the draws read."""
     rates = [
@@ -79,6 +90,7 @@ class FinalCounts:
 
     def __init__(self, scenario: Scenario, counts: NDArray[np.float64], site: int = 0) -> None:
         self._kinds, self._has_sites = kinds_in(scenario), bool(scenario.sites)
+        self._is_uncertain = bool(scenario.uncertainty)
         if scenario.sites and scenario.has_random_inputs:
             scenario = site_alone(scenario, site, holds_all=True)
         self._scenario = scenario
@@ -96,6 +108,8 @@ class FinalCounts:
             return ""
         if not sizes.any():
             return self._none_left(column)
+        if self._is_uncertain and _has_lognormal_tail(sizes):
+            return SKEWED
         if (seen := caution(sizes)) == SKEWED or not self._scenario.has_random_inputs:
             return seen
         if not (moments := self._last_step if self._is_regulated else self._whole_run):
@@ -107,13 +121,13 @@ class FinalCounts:
         copulas = self._scenario.environment.copulas
         if (memory := max((each.autocorrelation for each in copulas), default=0)) > 0:
             # The moments are for independent years. Runs of like years spread log size further.
-            spread = min(math.log1p(moments.variance[column]) * (1 + memory) / (1 - memory), 50)
-            is_safe &= (math.exp(spread) + 2) * math.sqrt(math.expm1(spread)) <= limit
+            spread = math.log1p(moments.variance[column]) * (1 + memory) / (1 - memory)
+            is_safe &= _lognormal_skewness(spread) <= limit
         return seen if is_safe else SKEWED
 
     def _none_left(self, column: int) -> str:
         scenario, mean = self._scenario, math.nan
-        is_linear = self._kinds <= {"state"} and not scenario.is_continuous
+        is_linear = self._kinds <= {"state"} and not (scenario.is_continuous or self._is_uncertain)
         if is_linear and not (scenario.origin.agent or self._has_sites) and self._whole_run:
             mean = self._whole_run.mean[column]
         if mean == 0:

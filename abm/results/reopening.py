@@ -45,7 +45,7 @@ def reopen_run(path: Path) -> RunData:
     folder = results_folder(path)
     scenario = load(folder / "run.json")
     if not (folder / "minima.npz").exists():
-        if scenario.sexes or scenario.sites:
+        if scenario.sexes or scenario.sites or scenario.uncertainty:
             raise InputError(f"{folder / 'minima.npz'}: the file is missing. {_FIX}")
         return _without_minima(folder, scenario)
     try:
@@ -77,7 +77,19 @@ def reopen_run(path: Path) -> RunData:
         IndividualTables.saved_in(folder),
         None if projection is None else described(scenario, projection),
         observed=Observed.saved_in(folder, scenario),
+        best_estimates=arrays.get("best_estimates"),
+        saved_parameters=_read_parameters(folder, scenario, len(censuses.counts)),
     )
+
+
+def _read_parameters(folder: Path, scenario: Scenario, replicates: int) -> pd.DataFrame | None:
+    if not scenario.uncertainty:
+        return None
+    file = folder / "parameters.csv"
+    table = read_figures(file, "replicate", list(scenario.uncertainty.names)).sort_index()
+    if not np.array_equal(table.index, np.arange(replicates)):
+        raise InputError(f"{file}: it must have one row for each replicate. {_FIX}")
+    return table.astype(float).set_axis(pd.RangeIndex(replicates, name="replicate")).reset_index()
 
 
 def reopen_counts(path: Path) -> RunData:

@@ -22,6 +22,7 @@ from abm.results.projection import Projection
 from abm.results.statistic import BAND, Statistic
 from abm.results.summary import Summary, remarks_on, summarize, summarize_sites
 from abm.results.transients import start_message
+from abm.results.uncertainty import drawn_parameters
 from abm.results.viability import viability_table
 from abm.theory.exact.branching import ExactExtinction, exact_extinction
 from abm.theory.matrix.ages import age_at_first_breeding
@@ -42,6 +43,8 @@ class RunData:
     records: IndividualTables | None = None
     projection: Projection | None = None  # only a figure needs it
     observed: Observed | None = None
+    best_estimates: np.ndarray | None = None  # from `at_best_estimates`, for the report
+    saved_parameters: pd.DataFrame | None = None  # another release may draw other values
 
     @property
     def agent(self) -> str | None:
@@ -97,6 +100,11 @@ class RunData:
 
     def counts_table(self) -> pd.DataFrame:
         return counts_table(self.scenario, self.censuses)
+
+    def parameters_table(self) -> pd.DataFrame:
+        if self.saved_parameters is not None:
+            return self.saved_parameters.copy()
+        return drawn_parameters(self.scenario, self.replicates)
 
     @property
     def has_genetics(self) -> bool:
@@ -183,6 +191,7 @@ class RunData:
         return {
             "counts.csv": partial(write_counts, self.scenario, self.censuses),
             **({"genetics.csv": self.write_genetics} if self.has_genetics else {}),
+            **({"parameters.csv": self.write_parameters} if self.scenario.uncertainty else {}),
             "summary.csv": self.write_summary,
             "viability.csv": self.write_viability,
             "minima.npz": self.write_minima,
@@ -192,6 +201,9 @@ class RunData:
 
     def write_genetics(self, path: Path) -> None:
         self.genetics_table().to_csv(path, index=False, lineterminator="\n")
+
+    def write_parameters(self, path: Path) -> None:
+        self.parameters_table().to_csv(path, index=False, lineterminator="\n")
 
     def write_summary(self, path: Path) -> None:
         self.summary_table().to_csv(path, lineterminator="\n")
@@ -206,4 +218,6 @@ class RunData:
             arrays["shortfalls"] = self.censuses.shortfalls
         if self.projection and self.projection.counts is not None:
             arrays["projection"] = self.projection.counts
+        if self.best_estimates is not None:
+            arrays["best_estimates"] = self.best_estimates
         np.savez_compressed(path, **arrays)

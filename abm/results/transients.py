@@ -44,6 +44,7 @@ def start_message(scenario: Scenario) -> str | None:
         return None
     most = int((shares - stable).argmax())
     which = "mean matrix" if kinds_in(life_cycle) else "matrix"
+    which += " of the best estimates" * bool(scenario.uncertainty)
     who, what, stage = "founders", "population", life_cycle.stages[most]
     if scenario.has_two_sexes:
         who, what = "female founders", "number of females"

@@ -293,7 +293,7 @@ def sex_rows(scenario: ResolvedScenario) -> list[tuple[str, str]]:
 
 def parameter_rows(scenario: ResolvedScenario) -> list[tuple[str, str]]:
     tables = scenario.document["sites"] if scenario.sites else {}
-    rows = []
+    rows, uncertain = [], {x: f" (uncertain: {how})" for x, how in uncertainty_of(scenario).items()}
     for name, value in scenario.parameter_values:
         own = {site: table[name] for site, table in tables.items() if name in table}
         parts = [f"{_value(each)} at {site}" for site, each in own.items()]
@@ -303,8 +303,18 @@ def parameter_rows(scenario: ResolvedScenario) -> list[tuple[str, str]]:
             parts = [f"{span} ({len(own):,} sites)"]
         if len(own) < scenario.site_count:
             parts.append(_value(value) + " elsewhere" * bool(own))
-        rows.append((labelled(scenario, name), ", ".join(parts)))
+        rows.append((labelled(scenario, name), ", ".join(parts) + uncertain.get(name, "")))
     return rows
+
+
+def uncertainty_of(scenario: ResolvedScenario) -> dict[str, str]:
+    """How each uncertain parameter is drawn."""
+    return {
+        name: f"one of {len(given):,} rows of a table, from {min(given):.4g} to {max(given):.4g}"
+        if isinstance(given, list)
+        else _keys(given)
+        for name, given in scenario.document.get("uncertainty", {}).items()
+    }
 
 
 def _value(value: float | str) -> str:

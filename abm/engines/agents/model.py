@@ -14,6 +14,7 @@ from abm.engines.agents.population import Population
 from abm.engines.agents.species import SPECIES
 from abm.errors import InputError
 from abm.loading.files import Source, load
+from abm.loading.parameter_sets import in_replicate
 from abm.loading.scenario import Scenario
 from abm.scenario.environment.streams import new_seed, seed_number
 
@@ -58,7 +59,7 @@ class PopulationModel(mesa.Model):
         self.seed: int = _seed_from(rng)
         if not isinstance(replicate, int | np.integer) or replicate < 0:
             raise InputError(f"replicate: must be a whole number from 0, not {replicate!r}.")
-        self.life_cycle = life_cycle = load(life_cycle)
+        self.life_cycle = life_cycle = in_replicate(load(life_cycle), self.seed, replicate)
         self._is_advancing = False
         self._last_id = 0
         self._population = Population(self, life_cycle, agent_class(agent, life_cycle), _log)

@@ -1,13 +1,18 @@
 """The features of a scenario that can make its individuals differ from its aggregate model."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from abm.loading.parameter_sets import in_replicate
 from abm.loading.scenario import Scenario
 from abm.scenario.expressions.tree import kinds_read
 from abm.scenario.sexes import divide_by_sex
 from abm.theory import applicability
 from abm.theory.simplified import without_inbreeding, without_pedigree
+
+Change = Callable[[Scenario], Scenario]
+_DRAWS = 16
 
 
 class Causes(NamedTuple):
@@ -17,6 +22,13 @@ class Causes(NamedTuple):
     density: bool
     mating: bool
     inbreeding: bool
+
+
+def typical_draws(scenario: Scenario) -> list[Scenario]:
+    """The scenario, and its first replicates if they draw their parameters."""
+    assert scenario.settings.seed is not None
+    replicates = range(_DRAWS if scenario.uncertainty else 0)
+    return [scenario, *(in_replicate(scenario, scenario.settings.seed, i) for i in replicates)]
 
 
 def possible_causes(scenario: Scenario) -> Causes:

@@ -1,10 +1,11 @@
 """The steps from one model to another, each of which switches off a cause."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import reduce
 from typing import NamedTuple
 
 from abm.experiments.validation.causes import (
+    Change,
     with_random_mates,
     without_inheritance,
     without_need_of_mates,
@@ -14,8 +15,6 @@ from abm.experiments.validation.trial import Trial
 from abm.loading.scenario import Scenario
 from abm.theory.applicability import mates_differently
 from abm.theory.simplified import without_inbreeding
-
-Change = Callable[[Scenario], Scenario]
 
 
 class Step(NamedTuple):
@@ -50,7 +49,7 @@ class Ladder:
         switches: list[tuple[str, bool, Change | None]] = [
             ("inheritance", causes.inheritance, without_inheritance),
             ("inbreeding", causes.inbreeding, without_inbreeding),
-            ("mating", mates_differently(trial.scenario), with_random_mates),
+            ("mating", any(map(mates_differently, trial.typical)), with_random_mates),
             ("age", causes.age, None),
             ("variation", causes.variation, None),
         ]
@@ -68,7 +67,7 @@ class Ladder:
             elif cause == "age":
                 after = trial.run_ageless("compiled", label, trial.replicates, changed)
             else:
-                after = trial.run(changed(trial.scenario), "compiled", label)
+                after = trial.run(trial.scenario, "compiled", label, changed)
             yield Step(cause, before, after)
             before = after
 

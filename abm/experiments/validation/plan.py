@@ -38,6 +38,7 @@ _KIN_IN_A_STEP = 10  # on `compiled`, each so many of the living add an individu
 # adds, and each rule of dispersal from one stage, once and at each site.
 _MATING, _COUNTS_WITH_MATES, _SITE, _DISPERSAL, _DISPERSAL_AT_A_SITE = 3, 4, 5, 15, 2
 _ALL_RUNS = 2  # times `_COUNTS_WORK`, which the aggregate runs share if there are sexes or sites
+_DRAW = 400  # stage-steps, to resolve the scenario for one replicate's uncertain parameters
 _PROJECTION = 0.6  # of the cost of a replicate of `counts`
 _COMPILED_SITE, _MESA_SITE = 5, 1  # individual-steps, for a visit to a site
 _WEIGHT = 0.1  # visits, for a kernel's weight of one destination
@@ -83,7 +84,7 @@ class Workload:
                 is_own = scenario.is_continuous or any(x.per_individual for x in scenario.routes)
                 site_steps += _WEIGHT * sites * (_LEAVERS * steps if is_own else site_steps)
         runs: float = (1 + causes.age) * (1 + (causes.mating and causes.density))
-        runs *= 1 + _PROJECTION * scenario.has_random_inputs
+        runs *= 1 + _PROJECTION * bool(scenario.has_random_inputs or scenario.uncertainty)
         return cls(by_census, sizes.mean(), compiled, mesa, runs, site_steps)
 
     def affordable(self, scenario: Scenario) -> int:
@@ -109,7 +110,9 @@ class Workload:
                 step = sites * (step + _SITE) + rules * (_DISPERSAL + sites * _DISPERSAL_AT_A_SITE)
             if scenario.sexes or scenario.sites:
                 step *= max(self.aggregate_runs / _ALL_RUNS, 1)
-            limits.append(_COUNTS_WORK / (step * settings.until + 10))
+            limits.append(
+                _COUNTS_WORK / (step * settings.until + 10 + _DRAW * bool(scenario.uncertainty))
+            )
         return max(int(min(limits)), LEAST)
 
     def for_age(self, scenario: Scenario, replicates: int) -> int:

@@ -1,7 +1,6 @@
 """The runs of one validation, and the comparisons between them."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -13,13 +12,13 @@ from abm.execution.jobs import Job
 from abm.execution.runner import Runner
 from abm.experiments.validation import checks, plan
 from abm.experiments.validation.ageless import AveragedRate, without_age
-from abm.experiments.validation.causes import possible_causes
+from abm.experiments.validation.causes import Causes, Change, possible_causes, typical_draws
 from abm.experiments.validation.checks import Comparison
 from abm.experiments.validation.exact import exact_results
 from abm.experiments.validation.extras import between_facts, facts_of_individuals, unmated_shares
 from abm.experiments.validation.families import Families
 from abm.experiments.validation.samples import Sample
-from abm.loading.scenario import Scenario
+from abm.loading.scenario import Scenario, without_uncertainty
 from abm.results.individuals.tallies import Parents
 from abm.theory.applicability import follows_counts
 
@@ -27,6 +26,14 @@ _PILOT_SEED = 1 << 64  # added to the seed, so that no pilot is some other valid
 _FIRST_LOOK = 8  # replicates
 _LEAST_PERTURBED = 4  # replicates for each perturbed set of stage averages
 _PILOT_SHARE, _LARGEST_PILOT = 0.05, 10_000
+_SAME_DRAWS = (
+    "Each replicate has the same draw of the uncertain parameters in every model. λ is that of the "
+    "best estimates."
+)
+_NO_DRAWS = (
+    "The uncertain parameters are at their best estimates, because the stage averages that stand "
+    "in for age hold for one set of values only."
+)
 
 
 class Trial:
@@ -42,9 +49,16 @@ class Trial:
         mesa_replicates: int | None,
     ) -> None:
         self._runner, self.agent = runner, agent
-        self.scenario = replace(scenario, origin=replace(scenario.origin, agent=None))
-        self.causes = possible_causes(scenario)
         self.notes: dict[str, str] = {}
+        if scenario.uncertainty:
+            self.notes["uncertainty"] = _SAME_DRAWS
+            if any(possible_causes(each).age for each in typical_draws(scenario)):
+                self.notes["uncertainty"], scenario = _NO_DRAWS, without_uncertainty(scenario)
+        self.scenario = replace(scenario, origin=replace(scenario.origin, agent=None))
+        # A cause may be absent at the best estimates, and present in the draws.
+        self.typical = typical_draws(self.scenario)
+        self.causes = Causes(*map(any, zip(*map(possible_causes, self.typical), strict=True)))
+        self._follows_counts = all(map(follows_counts, self.typical))
         self.ageless, self.averaged_rates = self.scenario, list[AveragedRate]()
         self._perturbed, self.pilot_steps = list[Scenario](), np.zeros(0)
         self._plan(tolerance, replicates, mesa_replicates)
@@ -54,7 +68,7 @@ class Trial:
     def _plan(self, tolerance: float, replicates: int | None, on_mesa: int | None) -> None:
         scenario = self.scenario
         assert scenario.settings.seed is not None
-        pilot = {"seed": scenario.settings.seed + _PILOT_SEED}
+        pilot: dict[str, Any] = {"seed": scenario.settings.seed + _PILOT_SEED}
         first = self.run(scenario, "compiled", "A first look", replicates=_FIRST_LOOK, **pilot)
         load = plan.Workload.of(scenario, first, self.causes)
         self.pilot_size = partial(load.for_age, scenario)  # for so many replicates of the main run
@@ -141,7 +155,7 @@ class Trial:
         return found + self._against_theory(engines)
 
     def _against_counts(self, name: str, sample: Sample) -> Comparison:
-        scenario, must_agree = self.scenario, name != "agent" and follows_counts(self.scenario)
+        scenario, must_agree = self.scenario, name != "agent" and self._follows_counts
         tests = checks.between_engines(sample, self.counts)
         tests, extras = checks.with_pilot(tests, self.counts, self.pilot_steps), None
         if must_agree and self.causes.mating:
@@ -168,8 +182,9 @@ class Trial:
 
     def _against_theory(self, individuals: dict[str, Sample]) -> list[Comparison]:
         projection = None if self.causes.density or self.causes.mating else self.projection
-        samples, is_alike = {"counts": self.counts} | individuals, follows_counts(self.scenario)
-        if self.scenario.sexes or self.scenario.sites:  # theory then has only the means
+        samples, is_alike = {"counts": self.counts} | individuals, self._follows_counts
+        # With any of these, theory has only the means.
+        if self.scenario.sexes or self.scenario.sites or self.scenario.uncertainty:
             return [
                 Comparison(
                     name, "exact", True, x.counts.shape[1], checks.against_projection(x, projection)
@@ -199,20 +214,29 @@ class Trial:
         engine: str,
         label: str,
         replicates: int,
-        change: Callable[[Scenario], Scenario] = lambda scenario: scenario,
+        change: Change | None = None,
     ) -> Sample:
         """Of the model without age. Its perturbed versions share as many replicates again."""
-        sample = self.run(change(self.ageless), engine, label, replicates=replicates)
+        sample = self.run(self.ageless, engine, label, change, replicates=replicates)
         groups = len(self._perturbed)
         few = max(math.ceil(replicates / max(groups, 1)), _LEAST_PERTURBED)
         perturbed = [
-            self.run(change(each), engine, f"{label}, error {i} of {groups}", replicates=few)
+            self.run(each, engine, f"{label}, error {i} of {groups}", change, replicates=few)
             for i, each in enumerate(self._perturbed, start=1)
         ]
         return sample._replace(perturbed=tuple(perturbed))
 
-    def run(self, scenario: Scenario, engine: str, label: str, **settings: Any) -> Sample:
-        scenario = scenario.with_settings(
+    def run(
+        self,
+        scenario: Scenario,
+        engine: str,
+        label: str,
+        change: Change | None = None,
+        **settings: Any,
+    ) -> Sample:
+        scenario = (change(scenario) if change else scenario).with_settings(
             engine=engine, **settings or {"replicates": self.replicates}
         )
-        return Sample.of(scenario, self._runner.run_whole(Job(scenario), label).censuses)
+        return Sample.of(
+            scenario, self._runner.run_whole(Job(scenario, derive=change), label).censuses
+        )

@@ -90,7 +90,7 @@ def write_up(scenario: Scenario, found: Comparison) -> WriteUp:
         f"(with the delta method for {ratios}), and for probabilities by McNemar's "
         "exact test with Bonett and Price's interval. P-values were adjusted by Holm's method."
     )
-    remarks = [note for key, note in found["notes"].items() if key == "identical"]
+    remarks = [note for key, note in found["notes"].items() if key in ("identical", "uncertainty")]
     methods = odd_paragraph(scenario, "compare two versions of a population", analysis)
     return WriteUp(
         found["name"], setting, _answer(scenario, found), sections, methods, remarks, scenario

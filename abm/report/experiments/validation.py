@@ -78,7 +78,13 @@ def write_up(scenario: Scenario, found: Validation) -> WriteUp:
             _analysis(found),
         ),
         list(
-            filter(None, [_growth(scenario, found), *map(found["notes"].get, ("age", "expected"))])
+            filter(
+                None,
+                [
+                    _growth(scenario, found),
+                    *map(found["notes"].get, ("age", "expected", "uncertainty")),
+                ],
+            )
         ),
         scenario,
     )

@@ -58,7 +58,7 @@ def write_up(scenario: Scenario, found: VariantsCompared) -> WriteUp:
     notes[-1] += " The stochastic growth rate is on the log scale."
     if found["threshold"] is not None:
         notes.append(f"Quasi-extinction is {wording.event(scenario, 'below_threshold', end)}.")
-    notes += wording.of_sexes(scenario)
+    notes += wording.of_sexes(scenario) + list(filter(None, [found["notes"].get("uncertainty")]))
     for name, variant in variants.items():
         notes += [
             f"{scenario.label(name)}: {note.removeprefix('B: ')}"

@@ -43,9 +43,11 @@ def setting(data: RunData) -> str:
     settings = data.scenario.settings
     kind = "projection" if settings.engine == "expected" else "replicate"
     agent = f" with {data.agent} agents" if data.agent else ""
+    drawn = len(data.scenario.uncertainty.names) if data.scenario.uncertainty else 0
+    uncertain = f"{plural(drawn, 'uncertain parameter')}, " * bool(drawn)
     return (
         f"{plural(data.replicates, kind)} to {when(data.scenario, settings.until)}, "
-        f"{settings.engine} engine{agent}, seed {settings.seed}"
+        f"{uncertain}{settings.engine} engine{agent}, seed {settings.seed}"
     )
 
 

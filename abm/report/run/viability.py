@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from abm.report.style import INK, PALETTE, add_legend, label_axes, time_label
 from abm.report.wording import counted, empty, size
 from abm.results.run_data import RunData
+from abm.results.uncertainty import OUTCOMES
 
 
 def draw_viability(data: RunData, figure: Figure) -> None:
@@ -41,6 +42,11 @@ def draw_viability(data: RunData, figure: Figure) -> None:
                 alpha=0.2,
                 lw=0,
             )
+        if "ever_extinct" in table and (best := data.best_estimates) is not None and len(best):
+            first_empty = best[:, OUTCOMES.index("first_empty"), None]
+            shares = (first_empty <= settings.census_times).mean(axis=0)
+            label = "extinct by then, at the best estimates"
+            keys += ax.plot(table.index, shares, color=PALETTE[0], ls=":", lw=1.8, label=label)
         if "exact" in table:
             keys += ax.plot(
                 table.index,

@@ -3,7 +3,7 @@
 from functools import partial
 
 from abm.report.methods import odd_paragraph
-from abm.report.run import individuals, observed, sexes, site_table, summary
+from abm.report.run import individuals, observed, sexes, site_table, summary, uncertainty
 from abm.report.style import drawn_stages, drawn_stages_note, panels_height
 from abm.report.wording import when
 from abm.report.write_up import Section, WriteUp
@@ -13,6 +13,11 @@ _ONLY_SIMULATION_ERROR = (
     "An interval shows the error left by running a limited number of replicates. It says nothing "
     "of errors in the rates themselves."
 )
+_WITH_UNCERTAINTY = (
+    "Each replicate drew its own uncertain parameters, so the probabilities and the range of the "
+    "replicates include what is not known of them. An interval shows only the error left by "
+    "running a limited number of replicates."
+)
 
 
 def write_up(data: RunData, with_figures: bool) -> WriteUp:
@@ -21,9 +26,12 @@ def write_up(data: RunData, with_figures: bool) -> WriteUp:
     sections = _figures(data) if with_figures else []
     if not is_stopped:
         heading = f"At {when(scenario, scenario.settings.until)}"
-        notes = [*summary.summary_notes(data), _ONLY_SIMULATION_ERROR]
+        notes = [
+            *summary.summary_notes(data),
+            _WITH_UNCERTAINTY if scenario.uncertainty else _ONLY_SIMULATION_ERROR,
+        ]
         sections.append(Section(heading, summary.summary_rows(data), notes, leads=bool(data.sites)))
-    sections += observed.tables(data.bands) + site_table.for_page(data)
+    sections += uncertainty.sections(data) + observed.tables(data.bands) + site_table.for_page(data)
     if (age := data.age_at_first_breeding) is not None:
         note = (
             f"The rules let an individual first breed at age {age:g}: that many steps after its "

@@ -69,6 +69,8 @@ class _BranchingProcess:
     """Its generating functions have the axes stage, point of the traits, and argument."""
 
     def __init__(self, scenario: ResolvedScenario) -> None:
+        if scenario.uncertainty:
+            raise InputError("it is known for given rates, and here some are uncertain.")
         traits = require_branching(scenario)
         self._scenario, self._world, self._averages = scenario, World(), Averages(scenario)
         self._index = {stage: number for number, stage in enumerate(scenario.stages)}
