@@ -64,7 +64,7 @@ def fit_matrix(records: Records, time: float | None = None) -> ObservedMatrix:
         Spectrum(_stack(observed, size, 0, 1)[0]).dominant, *np.quantile(growth_draws, _TAILS)
     )
     leads = Spectrum(_stack(drawn, size, 0, 1)[0]).leads
-    if not any(leads[newborn, parent] for newborn, parent in births):
+    if not births or not all(any(leads[to, parent] for to, _ in births) for _, parent in births):
         growth = growth._replace(high=math.nan)  # it rests on the very entry that was not seen
     return ObservedMatrix(rates, stage_survival, survival, births, growth, growth_draws)
 

@@ -8,6 +8,9 @@ import pandas as pd
 import pytest
 
 import abm
+from abm.fitting.observed_matrix import fit_matrix
+from abm.tables.marked.records import read_records
+from abm.tables.table import read_table
 from tests.support.commands import invoke
 from tests.support.scenarios import reference
 from tests.support.statistics import assert_same_distribution
@@ -52,17 +55,20 @@ def study(young="young", adult="adult"):
     return table.rename_axis("id").reset_index()
 
 
+@pytest.mark.long
 def test_the_scenario_draws_from_the_distribution_of_the_interval():
     fit = abm.fit_rates(study(), newborn="young", scenario="fit.toml")
     assert abm.matrix("fit.toml")["lambda"] == pytest.approx(fit["lambda"]["estimate"])
     # After many steps the deterministic growth of each replicate is the λ of its own matrix.
-    result = abm.run("fit.toml", engine="expected", replicates=150, until=30, seed=1, workers=1)
+    result = abm.run("fit.toml", engine="expected", replicates=3_000, until=30, seed=1, workers=1)
     sizes = result.counts.groupby(["time", "replicate"])["adult"].sum()
     growth = (sizes[30] / sizes[29]).to_numpy()
-    drawn = fit._plot.args[1].growth_draws
+    drawn = fit_matrix(read_records(read_table(study()), newborn="young")).growth_draws
+    assert "follows the fates" in Path("fit.toml").read_text("utf-8")
     assert_same_distribution(growth, drawn)
 
 
+@pytest.mark.long_after(1)
 @pytest.mark.parametrize("names", [('a "b"\\ #', "<b>$x^$"), ("=1+1", "s_1_1"), ("α", "β")])
 def test_a_scenario_by_year_runs_whatever_the_stages_are_called(names):
     fit = abm.fit_rates(study(*names), newborn=names[0], by_year=True, scenario="fit.toml")
@@ -72,6 +78,7 @@ def test_a_scenario_by_year_runs_whatever_the_stages_are_called(names):
     assert abm.matrix("fit.toml")["lambda"] == pytest.approx(np.linalg.eigvals(mean).real.max())
 
 
+@pytest.mark.long
 def test_the_command_saves_a_report_and_overwrites_no_scenario():
     study("<b>$x^$").to_csv("marked.csv", index=False)
     words = ["fit", "rates", "marked.csv", "--newborn", "<b>$x^$", "--scenario", "fit.toml"]
@@ -87,6 +94,12 @@ def test_the_command_saves_a_report_and_overwrites_no_scenario():
     assert Path("fit.toml").read_text() == "mine"
 
 
+def test_the_command_prints_lambda():
+    study().to_csv("marked.csv", index=False)
+    out, _ = invoke("fit", "rates", "marked.csv", "--newborn", "young", "--no-report")
+    assert f"λ: {np.linalg.eigvals([[0.2, 1], [0.3, 2 / 3]]).real.max():.2f} per year" in out
+
+
 def test_snapshots_are_read_from_their_file():
     result = abm.run("earthworm", until=3, replicates=1, snapshots="all", seed=1, workers=1)
     result.save("worms", report=False)
@@ -94,7 +107,9 @@ def test_snapshots_are_read_from_their_file():
     assert rates["matrix"] == abm.fit_rates(result.snapshots)["matrix"]
 
 
-def test_without_a_whole_life_cycle_lambda_has_no_upper_bound():
-    fit = abm.fit_rates(study().query("stage == 'adult' or fate != 'adult'"), newborn="young")
+@pytest.mark.parametrize("young_breed", [False, True])
+def test_without_a_whole_life_cycle_lambda_has_no_upper_bound(young_breed):
+    table = study().query("stage == 'adult' or fate != 'adult'")
+    fit = abm.fit_rates(table.assign(offspring=table["offspring"] + young_breed), newborn="young")
     assert fit["lambda"]["high"] is None
     assert "no whole life cycle" in fit["notes"]["lambda"]

@@ -139,12 +139,22 @@ def test_sites_are_pooled_and_a_death_on_a_journey_is_a_death():
     assert "pooled over all 2 values of site" in fit["notes"]["table"]
 
 
+@pytest.mark.long
+def test_each_year_has_its_own_rates():
+    environment = {"states": ["a", "b"], "sequence": ["a", "b"], "values": {"food": [1, 0.5]}}
+    scenario = life_cycle(2_000, 2, environment=environment, births=breeding("food"))
+    years = abm.fit_rates(snapshots(scenario), by_year=True)["years"]
+    assert_recovers(years["0"])
+    assert_recovers(years["1"], young=BIRTHS / 2)
+
+
 def test_a_table_whose_parents_fall_between_censuses_is_refused():
     table = snapshots(life_cycle(40, 4))
     with pytest.raises(abm.InputError, match="every step"):
         abm.fit_rates(table[table["time"] % 4 == 0])
 
 
+@pytest.mark.long
 def test_missed_individuals_lower_survival_as_the_note_says():
     table, survival, detection = snapshots(one_stage(3_000, 0.8, run={"until": 2})), 0.8, 0.7
     is_found = np.random.default_rng(1).random(len(table)) < detection

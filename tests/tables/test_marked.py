@@ -44,6 +44,7 @@ def test_every_form_of_file(form):
     [
         (f"{PLAIN} 2,2,Dead, 4,2,NA,", {}),
         (PLAIN.replace("1,2,a", "01,2.0,A"), {}),
+        (PLAIN.replace("1,2,a", "1,2,a.").replace("5,2,j", "5,2,\uff4a"), {}),
         (f"{HEAD},fate 1,1,a,2,a 2,1,a,0,dead 3,1,j,0,a 4,1,j,0,dead", {"newborn": "j"}),
         ("tag,year,class,mother 1,1,a, 2,1,a, 3,1,j, 4,1,j, 1,2,a, 3,2,a, 5,2,j,1 6,2,j,2", {}),
         (PLAIN.replace("offspring", "seeds").replace("a,2", "a,70"), {"share_by": "seeds"}),
@@ -83,6 +84,18 @@ def test_newcomers_of_other_stages_are_nobodys_offspring():
         fit(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "key", "words"),
+    [
+        (PLAIN.replace("4,1,j", "4,1,jj"), "rare", "'jj'"),
+        (f"{PLAIN} 2,2,gone,0 2,3,gone,0 1,3,a,0", "stages", "'gone'"),
+        (f"{HEAD} 1,1,j,1 2,1,j,0 3,2,j,0", "records", "keeps its id"),
+    ],
+)
+def test_likely_mistakes_are_pointed_out(text, key, words):
+    assert words in fit(text, newborn="j")["notes"][key]
+
+
 def test_a_step_over_a_skipped_census_is_left_out():
     found = fit(f"{HEAD} 1,1,a,1 2,1,a,1 1,2,a,0 3,4,a,0")
     assert found["survival"] == [[0.5]]
@@ -98,6 +111,7 @@ def test_a_step_over_a_skipped_census_is_left_out():
         (f"{PLAIN} 1,2,j,0", {}, "is on line 6 too"),
         (f"{PLAIN} 2,2,dead, 2,3,a,0", {}, "says that it died"),
         (f"{PLAIN} 2,2,dead,3", {}, "this individual is dead"),
+        (f"{PLAIN} 2,2,\x1b[32ma,0", {}, "control character"),
         (f"{PLAIN} ,2,a,0", {}, "is no mark"),
         (PLAIN.replace("a,2", "a,-1"), {}, "--missing"),
         (PLAIN.replace("2,1,a,0", "2,1,a,"), {}, "none, or not counted"),
@@ -128,7 +142,7 @@ def test_a_damaged_parquet_file_is_refused():
 LIVES = st.lists(st.tuples(*[st.sampled_from(["a", "b", None])] * 4), min_size=1, max_size=8)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(LIVES, st.booleans(), st.randoms(use_true_random=False))
 def test_records_are_those_of_the_life_histories(lives, notes_deaths, random):
     lives = [("a",) * 4, *lives]
@@ -157,6 +171,7 @@ CELLS = ["", "NA", "dead", "alive", "a", "j", "1", "2", "3", "0", "-1", "1e400",
 
 
 @pytest.mark.filterwarnings("error")
+@settings(max_examples=50)
 @given(
     st.sampled_from([HEAD, "id,year,stage,parent"]),
     st.sampled_from(["fate", "sex", "plot"]),

@@ -40,8 +40,8 @@ def cautions(records: Records, pooled: ObservedMatrix) -> dict[str, str]:
         )
     if math.isnan(pooled.growth.high):
         notes["lambda"] = (
-            "The records show no whole life cycle: no births, or no way from the newborns to a "
-            "stage that breeds. So λ tells only of survival, and has no upper bound."
+            "The records show no whole life cycle: no births, or a stage that breeds and that "
+            "newborns were not seen to reach. So λ is likely too low, and has no upper bound."
         )
     ends = [
         stage
@@ -52,6 +52,10 @@ def cautions(records: Records, pooled: ObservedMatrix) -> dict[str, str]:
         notes["stages"] = (
             f"No individual bred in the stage {listing(map(repr, ends))}, or went on to another. "
             "If that stands for death, write dead; if it is a misspelling, correct it."
+        )
+    if rare := [x for x, of in zip(records.stages, pooled.rates, strict=True) if of.records == 1]:
+        notes["rare"] = (
+            f"There is only one record of the stage {listing(map(repr, rare))}. Check its spelling."
         )
     if records.are_females:
         notes["sex"] = (
@@ -181,9 +185,9 @@ def _methods(name: str, records: Records) -> str:
         f"numbers of offspring in each stage.{females}{shared * records.are_shares} We assumed "
         "that the living are always found. Intervals are 95% equal-tailed credible intervals, "
         "from a beta posterior for each stage's survival (Jeffreys's prior), a Dirichlet posterior "
-        "for its survivors' observed destinations, a quasi-Poisson gamma posterior for its births, "
-        "with the variance taken between individuals and any dependence on the parent's fate "
-        "kept. The interval of λ is from the dominant eigenvalues of matrices drawn from these."
+        "for its survivors' observed destinations, and a quasi-Poisson gamma posterior for its "
+        "births, with the variance taken between individuals and any dependence on the parent's "
+        "fate kept. The interval of λ is from the eigenvalues of matrices drawn from these."
     )
 
 

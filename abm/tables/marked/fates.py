@@ -63,6 +63,8 @@ def read_fates(seen: Sightings, start: float, until: float) -> Fates:
             f"The fate differs from the stage at the next census on line {seen.lines(differs)}. "
             "The fate was used."
         )
+    if (fate[is_record] == DEAD).all():
+        remarks.append("No individual survived a step. Check that each keeps its id.")
     is_lost = is_record & seen.is_last & ~is_stated
     if is_lost.any() and (seen.stated_fate == DEAD).any():
         remarks.append(

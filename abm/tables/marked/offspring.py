@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.errors import InputError, listing, located, unknown
-from abm.tables.marked.sightings import DEAD, Mark, Sightings, label, loosely
+from abm.tables.marked.sightings import DEAD, Mark, Sightings, label, loosely, stage_key
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -60,8 +60,8 @@ def read_offspring(
 
 def _newborn(seen: Sightings, name: str | None, is_new: Mask) -> int:
     if name is not None:
-        folded = [stage.casefold() for stage in seen.stages]
-        if (key := label(name.strip()).casefold()) not in folded:
+        folded = [stage_key(stage) for stage in seen.stages]
+        if (key := stage_key(name)) not in folded:
             with located("--newborn"):
                 raise unknown("stage", name, sorted(seen.stages))
         return folded.index(key)

@@ -12,7 +12,7 @@ from abm.tables.grid import as_float, is_number
 from abm.tables.marked.columns import find_columns
 from abm.tables.marked.fates import Missed, count_missed, read_fates
 from abm.tables.marked.offspring import Floats, read_offspring
-from abm.tables.marked.sightings import DEAD, UNKNOWN, Integers, label, read_sightings
+from abm.tables.marked.sightings import DEAD, UNKNOWN, Integers, label, read_sightings, stage_key
 from abm.tables.table import Table
 
 
@@ -90,12 +90,12 @@ def read_records(
 def _as_given(found: Sequence[str], given: Sequence[str]) -> tuple[list[str], list[int]]:
     """The stages in order, and the place among them of each that was found."""
     names = [label(name.strip()) for name in given]
-    places = {name.casefold(): place for place, name in enumerate(names)}
+    places = {stage_key(name): place for place, name in enumerate(names)}
     if len(places) < len(names):
         raise InputError("--stages: a stage is there twice. Give each once.")
-    if others := sorted(name for name in found if name.casefold() not in places):
+    if others := sorted(name for name in found if stage_key(name) not in places):
         raise InputError(f"--stages: the table also has {listing(others)}. Name every stage.")
-    return names, [places[name.casefold()] for name in found]
+    return names, [places[stage_key(name)] for name in found]
 
 
 def _in_order_of_life(

@@ -1,6 +1,7 @@
 """Who was seen at which census, and in which stage."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -57,6 +58,11 @@ class Sightings:
 def label(cell: str) -> str:
     """A data frame spells 12 as 12.0 in a column with gaps."""
     return re.sub(r"^([0-9]+)[.,]0$", r"\1", cell) if cell.endswith("0") else cell
+
+
+def stage_key(name: str) -> str:
+    """The same for all the ways in which one stage is typed."""
+    return label(unicodedata.normalize("NFKC", name).strip()).casefold().removesuffix(".")
 
 
 def loosely(cell: str) -> str:
@@ -182,11 +188,13 @@ def _stages(table: Table, columns: Columns) -> tuple[list[str], Integers, Intege
     """The stages' names, each in its commonest spelling, and each row's stage and fate."""
     now = table.cells(columns.stage)
     then = [""] * len(now) if columns.fate is None else table.cells(columns.fate)
-    present = {cell.casefold() for cell in set(now)}
+    present = set(map(stage_key, set(now)))
     names: dict[str, str] = {}
     codes = {}
     for cell, _ in Counter(now + then).most_common():
-        key = label(cell).casefold()
+        key = stage_key(cell)
+        if any(unicodedata.category(each) == "Cc" for each in cell):
+            raise InputError(f"the stage {cell!r} holds a control character. Type it again.")
         if key in DEAD_WORDS:
             codes[cell] = DEAD
         elif table.is_missing(cell):
