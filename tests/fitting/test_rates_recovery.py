@@ -148,6 +148,7 @@ def test_each_year_has_its_own_rates():
     assert_recovers(years["1"], young=BIRTHS / 2)
 
 
+@pytest.mark.long
 def test_a_table_whose_parents_fall_between_censuses_is_refused():
     table = snapshots(life_cycle(40, 4))
     with pytest.raises(abm.InputError, match="every step"):

@@ -33,6 +33,7 @@ def fit(text, **options):
     return abm.fit_rates(frame, **options)
 
 
+@pytest.mark.long_after(6)
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_every_form_of_file(form):
