@@ -88,7 +88,7 @@ def _values(seen: Sightings, is_record: Mask, remarks: list[str]) -> Floats:
             if numbers[cell] > _MOST_OFFSPRING:
                 raise InputError(f"{table.place(row, column)}: {cell!r} is too large.")
     values, name = np.array([numbers[cell] for cell in cells]), table.header[column]
-    for index in np.flatnonzero((seen.stage == DEAD) & (values > 0)):
+    for index in np.flatnonzero((seen.stage == DEAD) & (values > 0)).tolist():
         raise InputError(
             f"{seen.place(index, column)}: this individual is dead. Put its {name} on its row of "
             "the census before, which starts the step in which they came."
@@ -173,7 +173,7 @@ def _by_parents(seen: Sightings, may_be_born: Mask) -> tuple[dict[int, Floats], 
     sightings = {key: index for index, key in enumerate(keys)}
     by_stage: dict[int, Floats] = {}
     is_born = may_be_born.copy()
-    for index in np.flatnonzero(may_be_born):
+    for index in np.flatnonzero(may_be_born).tolist():
         if table.is_missing(cell := table.rows[index].cells[column]):
             is_born[index] = False
             continue

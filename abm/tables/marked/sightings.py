@@ -114,7 +114,7 @@ def _are_female(table: Table, column: int, individual: Integers, kind: str) -> N
     """For each row. A sex that is told at any census holds at all of them."""
     told = np.array([SEX_WORDS.get(cell.casefold(), "") for cell in table.cells(column)])
     is_female, is_male = (np.isin(individual, individual[told == x]) for x in ("female", "male"))
-    for index in np.flatnonzero(is_female == is_male):
+    for index in np.flatnonzero(is_female == is_male).tolist():
         raise InputError(
             f"{table.place(table.rows[index], column)}: this individual is "
             f"{'both female and' if is_male[index] else 'neither female nor'} male. The matrix is "
@@ -218,7 +218,7 @@ def _stages(table: Table, columns: Columns) -> tuple[list[str], Integers, Intege
 def _refuse_life_after_death(seen: Sightings) -> None:
     has_died = (seen.stage == DEAD) | (seen.stated_fate == DEAD)
     revived = np.flatnonzero(np.roll(has_died, 1) & ~seen.is_first & (seen.stage != DEAD))
-    for index in revived:
+    for index in revived.tolist():
         raise InputError(
             f"{seen.place(index, seen.columns.stage)}: "
             f"{', '.join(seen.marks[seen.individual[index]])!r} is alive, but line "
