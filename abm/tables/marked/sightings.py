@@ -49,7 +49,7 @@ class Sightings:
         return np.roll(self.is_first, -1)
 
     def lines(self, chosen: NDArray[np.bool_]) -> str:
-        return listing(sorted(self.table.rows[i].line for i in np.flatnonzero(chosen)), 8)
+        return listing(sorted(self.table.rows[i].line for i in np.flatnonzero(chosen).tolist()), 8)
 
     def place(self, index: int, column: int) -> str:
         return self.table.place(self.table.rows[index], column)
