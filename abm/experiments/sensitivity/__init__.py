@@ -1,0 +1,1 @@
+"""Which uncertain parameters decide an outcome: the design, the simulations and the estimates."""
