@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from abm.api.reopening import reopen
     from abm.api.result import Result
     from abm.api.running import run
+    from abm.api.sensitivities import sensitivity
     from abm.api.starting import list_scenarios, new
     from abm.api.surveys import fit_turnover, survey
     from abm.api.sweeping import sweep
@@ -61,6 +62,7 @@ __all__ = [
     "new",
     "reopen",
     "run",
+    "sensitivity",
     "survey",
     "sweep",
     "validate",
@@ -91,6 +93,7 @@ _HOMES = {
     "new": "abm.api.starting",
     "reopen": "abm.api.reopening",
     "run": "abm.api.running",
+    "sensitivity": "abm.api.sensitivities",
     "survey": "abm.api.surveys",
     "sweep": "abm.api.sweeping",
     "validate": "abm.api.validating",

@@ -1,29 +1,41 @@
-"""The findings of `validate`, `compare` and `sweep` as an `Analysis`, fresh or from a folder."""
+"""The findings of a command that simulates as an `Analysis`, fresh or from a folder."""
 
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
 from abm.api.analysis import Analysis
 from abm.api.saving import folder_stem
-from abm.estimate import from_json
+from abm.estimate import JsonEstimate, from_json
 from abm.experiments.comparison import Compared, Comparison
+from abm.experiments.sensitivity.findings import QUANTILES, Sensitivity
 from abm.experiments.sweep import Sweep
 from abm.experiments.validation.verdict import Check, Validation
 from abm.experiments.variants import Variant, VariantsCompared
 from abm.loading.scenario import Scenario
-from abm.report.experiments import comparison, sweep, validation, validation_figures, variants
+from abm.report.experiments import (
+    comparison,
+    sensitivity,
+    sweep,
+    validation,
+    validation_figures,
+    variants,
+)
 
 
 def analysis_of(
-    command: str, scenario: Scenario, found: Validation | Comparison | VariantsCompared | Sweep
+    command: str,
+    scenario: Scenario,
+    found: Validation | Comparison | VariantsCompared | Sweep | Sensitivity,
 ) -> Analysis:
     kinds: dict[str, tuple[Callable[..., Any], ...]] = {
         "validate": (_checks_table, validation.write_up, validation_figures.draw_total),
         "compare": (_outcomes_table, comparison.write_up, comparison.draw_arms),
         "sweep": (_points_table, sweep.write_up, sweep.draw_final_size),
+        "sensitivity": (_indices_table, sensitivity.write_up, sensitivity.draw_indices),
         "variants": (_variants_table, variants.write_up, variants.draw_risk),
     }
     table, write_up, draw = kinds["variants" if "variants" in found else command]
@@ -90,6 +102,28 @@ def _points_table(found: Sweep) -> pd.DataFrame:
         for key in found["vary"]
     }
     return pd.DataFrame(keys | figures)
+
+
+def _indices_table(found: Sensitivity) -> pd.DataFrame:
+    """A row for each quantile and each index. A file's columns, as one input, are joined by +."""
+    rows: list[tuple[Any, ...]] = []
+    for name, each in found["outcomes"].items():
+        outcome: Any = each
+        figures = [
+            (key, "", {"estimate": outcome[key], "low": None, "high": None}) for key in QUANTILES
+        ]
+        for kind in ("first_order", "total"):
+            figures += [(kind, *pair) for pair in outcome[kind].items()]
+            if "together" in outcome:
+                figures.append(
+                    (kind, " + ".join(found["drawn_together"]), outcome["together"][kind])
+                )
+        for quantity, parameter, value in figures:
+            note = found["notes"].get(name) or found["notes"].get("drawn_together", "")
+            parts = from_json(cast(JsonEstimate, value))
+            rows.append((name, quantity, parameter, *parts, note * math.isnan(parts.estimate)))
+    columns = ["outcome", "quantity", "parameter", "estimate", "low", "high", "note"]
+    return pd.DataFrame(rows, columns=columns).set_index(columns[:3])
 
 
 def _cell(value: Any) -> Any:

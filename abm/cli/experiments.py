@@ -1,4 +1,4 @@
-"""`abm run`, `validate`, `compare`, `sweep` and `report`."""
+"""`abm run`, `validate`, `compare`, `sweep`, `sensitivity` and `report`."""
 
 import inspect
 from collections.abc import Callable
@@ -14,7 +14,15 @@ from abm.cli.agents import load_agent
 from abm.cli.values import parse_changes, parse_share, parse_times, parse_value, parse_vary
 from abm.errors import LimitError
 
-_NUMBERS = ("replicates", "mesa_replicates", "until", "threshold", "max_individuals", "max_events")
+_NUMBERS = (
+    "samples",
+    "replicates",
+    "mesa_replicates",
+    "until",
+    "threshold",
+    "max_individuals",
+    "max_events",
+)
 
 
 def _shared(
@@ -129,6 +137,24 @@ def sweep(
     found = _call_and_print(abm.sweep, scenario=scenario, vary=parse_vary(vary), **shared)
     if "error" in found["notes"]:
         raise typer.Exit(output.BAD_INPUT)
+
+
+@_with_shared("threshold", "no_uncertainty")
+def sensitivity(
+    scenario: options.ScenarioName,
+    samples: Annotated[
+        str | None,
+        Option(metavar="N", help="The size of the Sobol' sample.", show_default="from a pilot run"),
+    ] = None,
+    replicates: Annotated[
+        str | None,
+        Option(metavar="N", help="For each set of values.", show_default="from a pilot run"),
+    ] = None,
+    **shared: Any,
+) -> None:
+    """Which uncertain parameters decide the outcome?"""
+    shared |= {"samples": samples, "replicates": replicates}
+    _call_and_print(abm.sensitivity, scenario=scenario, **shared)
 
 
 def report(

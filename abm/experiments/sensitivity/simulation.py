@@ -94,12 +94,18 @@ def simulate(
         label = f"Replicates, part {number} of {jobs}" if jobs > 1 else "Replicates"
         censuses = _run(scenario, agent, runner, values, numbers, label)
         sizes = censuses.counts.sum(axis=2)
-        columns = np.stack([sizes[:, 0], sizes[:, -1], censuses.extinct(scenario)[:, -1]])
-        if replicates == 1:  # there is no noise, so both halves are the one projection
-            columns = columns.repeat(2, axis=1)
-        halves = columns.reshape(3, len(indexes), 2, -1)
-        parts.append(np.concatenate([halves.mean(axis=3), _for_log(halves[:2])]))
+        columns = sizes[:, 0], sizes[:, -1], censuses.extinct(scenario)[:, -1]
+        parts.append(means_of(*(column.reshape(-1, replicates) for column in columns)))
     return Means(*np.concatenate(parts, axis=1).reshape(-1, samples, sets, 2))
+
+
+def means_of(first: Any, last: Any, extinct: Any) -> NDArray[np.float64]:
+    """The fields of `Means`, from arrays whose last axis is of the replicates."""
+    columns = np.array([first, last, extinct], float)
+    if columns.shape[-1] == 1:  # there is no noise, so both halves are the one projection
+        columns = columns.repeat(2, axis=-1)
+    halves = columns.reshape(*columns.shape[:-1], 2, -1)
+    return np.concatenate([halves.mean(axis=-1), _for_log(halves[:2])])
 
 
 def _for_log(sizes: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -39,7 +39,11 @@ def write_up(scenario: Scenario, found: Sensitivity) -> WriteUp:
         Section(
             "Over the plausible values of the parameters",
             [("", "5%", "median", "95%"), *ranges],
-            [meaning, *cautions, *(x.partition(" The share")[0] for x in wording.of_sexes(scenario))],
+            [
+                meaning,
+                *cautions,
+                *(x.partition(" The share")[0] for x in wording.of_sexes(scenario)),
+            ],
         )
     ]
     for name in measured:
@@ -54,7 +58,9 @@ def write_up(scenario: Scenario, found: Sensitivity) -> WriteUp:
         count = min(len(_indices(scenario, outcomes[measured[0]])), _MOST_DRAWN)
         draw = partial(_figure, scenario, found, measured)
         caption = [f"{_MEANING} Lines are 95% intervals."]
-        sections.insert(0, Section("What decides each outcome", (), caption, draw, 1.8 + count / 2.5))
+        sections.insert(
+            0, Section("What decides each outcome", (), caption, draw, 1.8 + count / 2.5)
+        )
     setting = (
         f"{found['sets']:,} sets of values with {plural(found['replicates'], 'replicate')} each, "
         f"{scenario.settings.engine} engine, seed {found['seed']}"
