@@ -85,10 +85,16 @@ def test_sites_are_those_of_one_machine(dask):
 @pytest.mark.long
 def test_the_analyses_are_those_of_one_machine(dask):
     scenario = one_stage(9, "0.9 * (age < 2)", births=births(0.4), run={"until": 3, "seed": 1})
+    uncertain = {
+        "parameters.f": 0.4,
+        "births.1.mean": "f",
+        "uncertainty.f": {"distribution": "gamma", "mean": 0.4, "sd": 0.1},
+    }
     for call, options in (
         (abm.validate, {"replicates": 50}),
         (abm.compare, {"change": {"initial.a": 5}}),
         (abm.sweep, {"vary": {"initial.a": [1, 2]}}),
+        (abm.sensitivity, {"samples": 256, "replicates": 4, "set": uncertain}),
     ):
         there = call(scenario, cluster=dask.address, **options)
         assert there.to_dict() == call(scenario, workers=1, **options).to_dict()

@@ -19,6 +19,7 @@ from abm.execution.jobs import Worker
 from abm.execution.provenance import source_digest
 from tests.support.commands import command, finish, on_unix, start, wait_until
 from tests.support.scenarios import births, events, one_stage
+from tests.support.sensitivity import Branching
 
 SMALL = one_stage(20, 0.7, births=births(0.3), run={"until": 4, "replicates": 60, "seed": 1})
 COMMANDS = {
@@ -289,3 +290,14 @@ def test_the_command_goes_on_after_a_real_blow(blow):
     abm.run("earthworm", agent=abm.Earthworm, until=1, replicates=60, out="whole", **QUIET)
     for table in ("counts.csv", "summary.csv", "viability.csv"):
         assert contents("results/earthworm")[table] == contents("whole")[table]
+
+
+@pytest.mark.long
+def test_a_sensitivity_analysis_goes_on_to_the_same_result(replicates_run):
+    scenario = Branching(5, 2, 0.2, 0.1).scenario
+    call = partial(abm.sensitivity, scenario, samples=256, replicates=4, **QUIET)
+    whole, total = call(), sum(replicates_run)
+    saved = interrupt(partial(call, out="broken"), after=300)
+    replicates_run.clear()
+    assert call(out="broken", resume=True).to_dict() == whole.to_dict()
+    assert sum(replicates_run) == total - saved < total

@@ -15,7 +15,7 @@ from abm.experiments.sensitivity.design import Design
 
 _FOLDS = 8
 _BANDS = (0.02, 0.08, 0.2, 0.4, 0.6, 0.8, 0.92, 0.98)  # of ranks; each is shrunk by its own factor
-_SAMPLES_PER_TERM = 8
+_SAMPLES_PER_TERM, _MOST_TERMS = 8, 100
 
 
 def denoised(design: Design, halves: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -42,7 +42,7 @@ def _predicted_ranks(design: Design, means: NDArray[np.float64]) -> NDArray[np.f
     terms = [np.ones(len(means)), *scores]
     pairs = list(itertools.combinations(scores, 2))
     for more in ([(x, x) for x in scores], pairs, [(x * x, x) for x in scores]):
-        if (len(terms) + len(more)) * _SAMPLES_PER_TERM <= design.shape[0]:
+        if len(terms) + len(more) <= min(design.shape[0] / _SAMPLES_PER_TERM, _MOST_TERMS):
             terms += [x * y for x, y in more]
     basis, target = np.column_stack(terms), _normal_scores(means)
     gram, moments, predicted = basis.T @ basis, basis.T @ target, []

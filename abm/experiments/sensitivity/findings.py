@@ -10,7 +10,7 @@ from abm.errors import listing
 from abm.estimate import JsonEstimate, as_json
 from abm.experiments.sensitivity.denoising import denoised
 from abm.experiments.sensitivity.design import FEWEST_ROWS, Design
-from abm.experiments.sensitivity.indices import CONSTANT, Variances
+from abm.experiments.sensitivity.indices import CONSTANT, ROUNDING, Variances
 from abm.experiments.sensitivity.simulation import Means
 from abm.loading.scenario import Scenario
 
@@ -116,7 +116,8 @@ def _growth(means: Means, sizes: NDArray[np.float64], span: float) -> tuple[Any,
     is_empty = means.last == 0
     if (share := is_empty.mean()) > _MOST_EMPTY:
         # A quantile needs survivors in the sets around it, and not only in those above it.
-        unseen = min(2 * is_empty.all(axis=2).mean(), 1)
+        lost = is_empty.all(axis=2).mean()
+        unseen = min(2 * lost, (1 + lost) / 2)
         spread[spread < np.quantile(spread, unseen, method="lower")] = -np.inf
         reason = (
             f"Too few replicates survived under about {share:.0%} of the sets of values, and the "
@@ -126,7 +127,8 @@ def _growth(means: Means, sizes: NDArray[np.float64], span: float) -> tuple[Any,
     last = means.last_for_log.copy()
     if is_empty.any():  # half a survivor, as in Haldane's correction
         last[is_empty] = np.median(np.sort(means.last[~is_empty])[: is_empty.sum()]) / 2
-    return np.log(last / means.first_for_log) / span, spread, ""
+    logs = np.log(last / means.first_for_log)
+    return np.where(abs(logs) < ROUNDING, 0, logs) / span, spread, ""
 
 
 def _outcome(design: Design, spread: NDArray[np.float64], variances: Variances | None) -> Outcome:

@@ -15,7 +15,8 @@ from abm.estimate import Estimate
 from abm.experiments.sensitivity.design import SCRAMBLES
 from abm.results import estimates
 
-_FEWEST_SAMPLES = 40  # in effect, among which the variance must be spread for intervals to hold
+ROUNDING = 1e-7  # a smaller relative difference may be only the error of a projection
+_FEWEST_SAMPLES = 20  # in effect, among which the variance must be spread for intervals to hold
 _LEAST_SIGNAL = 2  # the variance, in margins of its own error
 
 CONSTANT = "It does not vary with the parameters, so there is no variance to share out."
@@ -43,7 +44,7 @@ class Variances:
 
         def from_set(index: int) -> NDArray[np.float64]:
             gaps = scaled - scaled[:, [index]]
-            gaps[abs(gaps) < 1e-12 * abs(scaled)] = 0  # rounding is not variation
+            gaps[abs(gaps) < ROUNDING * abs(scaled)] = 0
             return gaps.prod(axis=2).T / 2
 
         from_a, from_b = from_set(0), from_set(1)

@@ -22,8 +22,7 @@ FEWEST_REPLICATES, MOST_REPLICATES = 4, 2**14
 _SECONDS = 25  # of one core, by the rough costs below; a clock would make the result vary
 _USUAL_SAMPLES, _USUAL_REPLICATES = 4096, 1024  # the most that are chosen unasked
 _USUAL_ROWS = 2**20
-_PILOT = 32
-_JOB_COUNTS = 2**22  # bounds the memory of one job
+_JOB_COUNTS = 2**23  # bounds the memory of one job
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,9 @@ def choose_effort(
         replicates = 1
     if samples and replicates:
         return samples, replicates
-    values = scenario.uncertainty.draw(scenario.settings.seed or 0, range(_PILOT))
-    pilot = _run(scenario, agent, runner, values, np.arange(_PILOT), "Pilot")
+    numbers = range(16 if scenario.settings.engine == "mesa" else 256)
+    values = scenario.uncertainty.draw(scenario.settings.seed or 0, numbers)
+    pilot = _run(scenario, agent, runner, values, np.array(numbers), "Pilot")
     per_set, per_replicate = _costs(scenario, float(pilot.counts.sum(axis=2).mean()))
     sets = sets_per_sample(scenario.uncertainty)
 
@@ -56,11 +56,11 @@ def choose_effort(
         seconds = samples * sets * (per_set + replicates * per_replicate)
         return seconds <= _SECONDS and samples * sets * replicates <= _USUAL_ROWS
 
-    n, r = samples or 2 * FEWEST_SAMPLES, replicates or 2 * FEWEST_REPLICATES
+    n, r = samples or FEWEST_SAMPLES, replicates or FEWEST_REPLICATES
     while True:
         more_samples = not samples and n < _USUAL_SAMPLES and is_affordable(2 * n, r)
         more_replicates = not replicates and r < _USUAL_REPLICATES and is_affordable(n, 2 * r)
-        if more_replicates and (32 * r <= n or not more_samples):
+        if more_replicates and (64 * r <= n or not more_samples):
             r *= 2
         elif more_samples:
             n *= 2
@@ -73,11 +73,11 @@ def _costs(scenario: Scenario, size: float) -> tuple[float, float]:
     engine, time = scenario.settings.engine, scenario.settings.until
     steps = time * scenario.site_count
     if engine == "mesa":
-        return 3e-3, 5e-4 + 3e-6 * size * time
+        return 2e-3, 1e-3 + 1e-5 * size * time
     if engine == "expected" or (engine == "counts" and not scenario.is_continuous):
-        return 3e-3 + 1e-4 * steps, 2e-5 + 1e-5 * steps
+        return 2e-3, 5e-5 * (1 + steps)
     weight = (1 + scenario.is_continuous) * (1 + bool(scenario.sexes) + 8 * bool(scenario.genetics))
-    return 0, 1e-5 + 2e-7 * steps + 6e-9 * weight * size * time
+    return 0, 5e-6 + 2e-7 * steps + 8e-9 * weight * size * time
 
 
 def simulate(
@@ -86,6 +86,10 @@ def simulate(
     """The sets of a sample share their replicates' numbers, and so their random numbers."""
     samples, sets = design.shape
     total = samples * sets
+    # These few rows are the likeliest to fail, so that an error need not wait for all the others.
+    ends = np.unique([[x.argmin(), x.argmax()] for x in design.values.values()])
+    values = {name: x.ravel()[ends] for name, x in design.values.items()}
+    _run(scenario, agent, runner, values, ends // sets * replicates, "Extreme values")
     most = max(_JOB_COUNTS // (replicates * (recorded_counts(_ends_only(scenario)) + 12)), 1)
     jobs, parts = math.ceil(total / most), []
     for number, indexes in enumerate(np.array_split(np.arange(total), jobs), start=1):

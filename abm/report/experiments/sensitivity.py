@@ -131,7 +131,7 @@ def _quantiles(name: str, outcome: Outcome) -> list[str]:
         if name == "extinction_probability":
             return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
         scale = min(width, value or 1) if name == "final_size" else width
-        digits = 1 - math.floor(math.log10(scale))
+        digits = min(1 - math.floor(math.log10(scale)), 6)
         if name == "final_size":
             return wording.size(round(value, min(digits, 3)))
         return f"{round(value, digits) + 0:+.{max(digits, 0)}f}"
