@@ -107,6 +107,7 @@ def test_equal_parameters_seldom_have_a_winner():
     assert stats.binom.sf(200 - named.count(None) - 1, 200, 0.05) > LEVEL
 
 
+@pytest.mark.long
 def test_no_winner_is_named_where_the_intervals_cannot_tell():
     found = abm.sensitivity(uncertain("s * f", s=gamma(0.1), f=gamma(0.1)), **LEAST)
     assert found["most_worth_measuring"] is None
@@ -135,6 +136,7 @@ def test_growth_is_undefined_where_all_die_out():
     assert "few extreme sets" in found["notes"]["final_size"]
 
 
+@pytest.mark.long
 def test_uncertain_founders_decide_the_size_but_not_the_growth():
     scenario = uncertain("s", s=gamma(0.05), n0=gamma(60, 200)) | {"initial": {"a": "round(n0)"}}
     outcomes = abm.sensitivity(scenario, **LEAST | {"replicates": 8})["outcomes"]
@@ -149,6 +151,7 @@ def correlated(rows):
     return x, y
 
 
+@pytest.mark.long
 def test_a_files_columns_have_correlation_ratios_and_no_totals():
     x, y = correlated(2000)
     twice = {"x": np.repeat(x, 2).tolist(), "y": np.repeat(y, 2).tolist()}

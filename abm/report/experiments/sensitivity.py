@@ -130,6 +130,8 @@ def _quantiles(name: str, outcome: Outcome) -> list[str]:
     def text(value: float) -> str:
         if name == "extinction_probability":
             return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
+        if name == "final_size" and value < 0.1:  # it rests on very few survivors
+            return "under 0.1"
         scale = min(width, value or 1) if name == "final_size" else width
         digits = min(1 - math.floor(math.log10(scale)), 6)
         if name == "final_size":
