@@ -63,9 +63,8 @@ class Observed:
         times = {*settings.census_times, *self.observations.times.tolist()}
         if len(times) == len(settings.census_times):
             return scenario
-        return scenario.set(
-            {"run.every": None, "run.times": sorted(times), "run.until": settings.until}
-        )
+        run = {key: x for key, x in scenario.document["run"].items() if key != "every"}
+        return scenario.set({"run": run | {"times": sorted(times), "until": settings.until}})
 
     def as_saved(self) -> dict[str, Any]:
         found = self.observations
