@@ -60,10 +60,10 @@ class Observations:
 
     def up_to(self, until: float) -> Self:
         values = self.values[self.times <= until]
-        is_kept = ~np.isnan(values).all(axis=0)
-        series = tuple(each for each, kept in zip(self.series, is_kept, strict=True) if kept)
+        kept = np.flatnonzero(~np.isnan(values).all(axis=0))
+        series = tuple(self.series[column] for column in kept)
         times = self.times[self.times <= until]
-        return replace(self, times=times, series=series, values=values[:, is_kept])
+        return replace(self, times=times, series=series, values=values[:, kept])
 
 
 def read_observations(

@@ -23,7 +23,7 @@ from abm.tables.field_counts import Part
 
 MOST_REPLICATES = 10_000  # more would move a band too little to pay for their sorting
 _LEAST_DRAWS = 4_000
-_FOLDS = 10
+_FOLDS, _LEAST_HELD_OUT = 10, 20  # with fewer replicates, the others' band is unlike that of all
 NO_TEST = (
     "Successive counts are not independent: a population that is high in one census tends to be "
     "high in the next. So the share inside the band is no test of the model."
@@ -63,8 +63,7 @@ class Observed:
         times = {*settings.census_times, *self.observations.times.tolist()}
         if len(times) == len(settings.census_times):
             return scenario
-        run = {key: x for key, x in scenario.document["run"].items() if key != "every"}
-        return scenario.set({"run": run | {"times": sorted(times), "until": settings.until}})
+        return scenario.set({"run.times": sorted(times), "run.until": settings.until})
 
     def as_saved(self) -> dict[str, Any]:
         found = self.observations
@@ -206,7 +205,7 @@ def _inside_when_held_out(drawn: NDArray[np.float64]) -> NDArray[np.float64]:
     """
     inside = np.full(drawn.shape[:2], np.nan)
     folds = np.arange(len(drawn)) % _FOLDS
-    for fold in range(min(len(drawn), _FOLDS) if len(drawn) > 1 else 0):
+    for fold in range(_FOLDS if len(drawn) >= _LEAST_HELD_OUT else 0):
         low, _, high = _lines(drawn[folds != fold])
         held = drawn[folds == fold]
         inside[folds == fold] = ((low <= held) & (held <= high)).sum(axis=2)

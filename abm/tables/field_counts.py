@@ -96,7 +96,7 @@ def _singular(text: str) -> str:
 
 
 def read_field_counts(table: Table, words: Words) -> FieldCounts:
-    table = _with_times_down(table)
+    table = _with_times_down(table.without_units_or_total())
     when = _time_column(table, words)
     times = table.times(when, is_named=False)
     if not times.unit and len(heading := plain(table.header[when]).removesuffix("s")) > 1:
@@ -117,7 +117,7 @@ def read_field_counts(table: Table, words: Words) -> FieldCounts:
                 f"the {twice.pop()} is given both by a column of its own and by the heading "
                 f"{table.header[column]!r}. Give it once."
             )
-        cells, marks = without_separators(table, column, is_mark_given=False)
+        cells, marks = without_separators(table, column, is_mark_given=False, has_option=False)
         notes.append(marks)
         for row, time, names, cell in zip(table.rows, times.values, named, cells, strict=True):
             found[time, Part(**names, **heading)].append((row, column, cell))
@@ -274,10 +274,10 @@ def _notes_on_sums(
         if any(len({row.cells[column] for row, _, _ in cells}) > 1 for cells in found.values())
     ]
     summed = listing(table.header[column] for column in varying)
-    if REPLICATE.search(summed):
+    if REPLICATE.search(summed) or {"observer", "visit"} & {*_folded(summed).split()}:
         raise InputError(
             f"the rows of one time differ in {summed}, and so look like replicates. Keep the rows "
-            "of one population."
+            "of one population, with one count at each time."
         )
     notes = []
     if unused := [table.header[column] for column in others if column not in varying]:

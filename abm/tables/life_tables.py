@@ -46,6 +46,7 @@ def is_life_table(table: Table) -> bool:
 
 
 def read_life_table(table: Table) -> LifeTable:
+    table = table.without_units_or_total()
     columns = _columns(table)
     is_by_age = "duration" not in columns
     needed = ["age" if is_by_age else "stage", "fecundity"]

@@ -10,6 +10,7 @@ from abm.tables.times import TIME_HEADINGS
 
 def read_series(table: Table) -> tuple[dict[str, list[float]], list[str]]:
     """The columns in the order of time, with the times under "time", and notes on the reading."""
+    table = table.without_units_or_total()
     named = [column for column, name in enumerate(table.header) if name]
     if any(is_number(table.header[column]) for column in named):
         raise InputError(
@@ -36,7 +37,10 @@ def read_series(table: Table) -> tuple[dict[str, list[float]], list[str]]:
                 f"{problem}. Give one row for every unit of time."
             )
     columns = {"time": [float(times.values[index]) for index in order]}
-    for column in (column for column in named if column != found[0]):
+    remarks = [column for column in named if _holds_only_words(table, column)]
+    unused = listing(table.header[column] for column in remarks)
+    unused = unused and f"Not used, since it has no numbers: the column {unused}."
+    for column in (column for column in named if column not in (*found, *remarks)):
         name = table.header[table.column(table.header[column])]
         for row in table.rows:
             if table.is_missing(row.cells[column]):
@@ -47,4 +51,9 @@ def read_series(table: Table) -> tuple[dict[str, list[float]], list[str]]:
         columns[name] = [table.number(table.rows[index], column) for index in order]
     if len(columns) < 2:
         raise InputError("there are only times. Add a column for each name that the rates read.")
-    return columns, list(filter(None, [*table.notes, times.note]))
+    return columns, list(filter(None, [*table.notes, times.note, unused]))
+
+
+def _holds_only_words(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.cells(column) if not table.is_missing(cell)]
+    return bool(cells) and not any(is_number(cell[:1]) or is_number(cell) for cell in cells)

@@ -29,6 +29,7 @@ SITE_HEADINGS = (
     "id",
 )
 _TOTAL = re.compile(r"^(grand |sub-?)?totals?\b|\btotals?$|^all\b|^sum$", re.IGNORECASE)
+_DIGIT = re.compile(r"(?<![^\W\d_])(?<![\^\d])\d")  # but not that of m2 or m^2
 # What R, pandas and spreadsheets call a column that has no name
 _PLACEHOLDER = re.compile(r"(?:v|x|col|column|unnamed:|\.\.\.)?[ _]?([0-9]{1,4})", re.IGNORECASE)
 
@@ -53,6 +54,18 @@ class Table:
             is_headless=True,
             notes=[*self.notes, "The table has no header, so its columns go by their numbers."],
         )
+
+    def without_units_or_total(self) -> "Table":
+        """For a table of numbers: without a row of units below the header, or a last of totals."""
+        rows, notes = list(self.rows), list(self.notes)
+        first = " ".join(cell for cell in rows[0].cells if cell == "-" or not is_missing(cell))
+        if rows[1:] and first and not _DIGIT.search(first):
+            notes.append(f"Skipped, as a row of units: line {rows.pop(0).line}.")
+        if rows[1:] and _TOTAL.search(rows[-1].cells[0]) and _DIGIT.search(rows[-2].cells[0]):
+            times = self.columns_named(*TIME_HEADINGS)
+            if times and not any(_DIGIT.search(rows[-1].cells[column]) for column in times):
+                notes.append(f"Skipped, as a total over time: line {rows.pop().line}.")
+        return replace(self, rows=rows, notes=notes)
 
     def is_missing(self, cell: str) -> bool:
         return is_missing(cell) or any(
@@ -215,7 +228,8 @@ def _in_file(grid: Grid, has_header: bool | None, is_sparse: bool) -> Table:
     first = next((i for i in range(len(rows)) if has_more_than(most, i)), 0)
     last = next((i for i in range(len(rows) - 1, first, -1) if has_more_than(1, i)), first)
     last = len(rows) - 1 if is_sparse else last
-    if first < last and _names_a_time(rows[first + 1]) and not _names_a_time(rows[first]):
+    is_header = _names_a_time(rows[first]) or "age" in map(plain, rows[first].cells)
+    if first < last and _names_a_time(rows[first + 1]) and not is_header:
         first += 1  # a title with a comma in it
     header, *body = rows[first : last + 1]
     skipped = [row.line for row in (*rows[:first], *rows[last + 1 :])]

@@ -7,10 +7,17 @@ from abm.tables.grid import MAYBE_THOUSANDS, is_missing, is_number
 from abm.tables.table import Table
 
 GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'’ ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_OPTION = "Name the file's decimal mark with --decimal point or --decimal comma."
+_REWRITE = "Remove the separators, or add a 0 to the end of a decimal."
 
 
-def without_separators(table: Table, column: int, is_mark_given: bool) -> tuple[list[str], str]:
-    """The column's cells, and a note on how any mark before three digits was read."""
+def without_separators(
+    table: Table, column: int, is_mark_given: bool, has_option: bool = True
+) -> tuple[list[str], str]:
+    """The column's cells, and a note on how any mark before three digits was read.
+
+    `has_option` says whether the command has --decimal, for a message to suggest.
+    """
     _refuse_split_numbers(table, column)
     cells, decimal_mark = table.cells(column), table.grid.decimal_mark
     counts = [cell for cell in cells if not table.is_missing(cell)]
@@ -28,14 +35,12 @@ def without_separators(table: Table, column: int, is_mark_given: bool) -> tuple[
         elif not is_settled and (mark != decimal_mark or among_large):
             raise InputError(
                 f"{table.place(table.rows[cells.index(example)], column)}: {example!r} may have a "
-                "decimal mark or a thousands separator. Name the file's decimal mark with "
-                "--decimal point or --decimal comma."
+                f"decimal mark or a thousands separator. {_OPTION if has_option else _REWRITE}"
             )
         elif not is_settled:
-            note = (
-                f"Counts such as {example} were read as decimals. If they are thousands, give "
-                f"--decimal {'comma' if mark == '.' else 'point'}."
-            )
+            option = f"give --decimal {'comma' if mark == '.' else 'point'}"
+            fix = option if has_option else "remove the separators"
+            note = f"Counts such as {example} were read as decimals. If they are thousands, {fix}."
     if is_mark_given or decimals:
         separators.discard(decimal_mark)
     plain = {cell: _ungrouped(cell, mark) for cell, mark in grouped.items() if mark in separators}
@@ -54,7 +59,7 @@ def _ungrouped(cell: str, separator: str) -> str:
 def _refuse_split_numbers(table: Table, column: int) -> None:
     following = table.cells(column + 1) if column + 1 < len(table.header) else []
     spilt = [cell for cell in following if is_number(cell)]
-    has_words = any(not is_number(cell) and not is_missing(cell) for cell in following)
+    has_words = any(not (is_number(x) or is_missing(x) or GROUPED.fullmatch(x)) for x in following)
     if spilt and has_words and all(re.fullmatch("[0-9]{3}", cell) for cell in spilt):
         row = table.rows[following.index(spilt[0])]
         raise InputError(

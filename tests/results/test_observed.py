@@ -52,7 +52,8 @@ def test_errors_at_their_edges(text):
 
 
 @given(
-    st.sampled_from(["", "Poisson", "binomial:", "lognormal : "]), st.text("019.:e-% ", max_size=4) | st.floats()
+    st.sampled_from(["", "Poisson", "binomial:", "lognormal : "]),
+    st.text("019.:e-% ", max_size=4) | st.floats(),
 )
 def test_any_error_is_parsed_or_refused(kind, rest):
     try:
@@ -85,13 +86,9 @@ def shares_inside(text, truth, surveys, replicates=2_000):
 def test_the_band_holds_its_share_of_a_right_model_and_not_of_a_wrong_one(text):
     shares, bands = shares_inside(text, STEADY, 4_000, replicates=10_000)
     error = shares.std() * np.sqrt(1 / 4_000 + 1 / 10_000)  # of the surveys, and of the band
-    print(
-        text, shares.mean(), bands.expected, error, bands.expected_least, np.quantile(shares, 0.05)
-    )
     assert_within_error(shares.mean() - 0.9, error)
     assert_within_error(shares.mean() - bands.expected, error)
     wrong, _ = shares_inside(text, one_stage(400, 0.45, births=births(0.5)), 4_000)
-    print(wrong.mean())
     with pytest.raises(AssertionError):
         assert_within_error(wrong.mean() - 0.9, wrong.std() * np.sqrt(1 / 4_000 + 1 / 2_000))
 
@@ -151,13 +148,13 @@ def test_counts_that_a_stopped_replicate_did_not_reach_are_left_out():
 
 
 def test_the_counts_are_saved_and_are_part_of_the_request():
-    first = run(observed=COUNTS, error="binomial:0.99", out="a", report=False)
+    first = run(observed=COUNTS, error="lognormal:0.2", out="a", report=False)
     assert first.to_dict()["observed"]["above"] == 1
     assert abm.reopen("a").to_dict() == first.to_dict()
     assert pd.read_csv("a/observed_bands.csv").inside.tolist() == [True, True, False]
     again = {"out": "a", "report": False, "resume": True}
-    assert str(run(observed=COUNTS, error="binomial:0.99", **again)) == str(first)
-    for other in ({"observed": COUNTS}, {"observed": COUNTS[:2], "error": "binomial:0.99"}, {}):
+    assert str(run(observed=COUNTS, error="lognormal:0.2", **again)) == str(first)
+    for other in ({"observed": COUNTS}, {"observed": COUNTS[:2], "error": "lognormal:0.2"}, {}):
         with pytest.raises(abm.InputError):
             run(**other, **again)
     Path("a/observed_counts.json").write_text('{"counts": [[7, "b"]]}')

@@ -54,6 +54,7 @@ def test_every_form_of_file_gives_the_same_counts(form):
         ",X2001,X2002,X2004|juv,5,,7|ad,10,12,0|Total,15,,7",
         "year,juv,ad,total,observer|2001,5,10,15,A|2002,,12,,B|2003,,,,|2004,7,0,7,A",
         "year,plot,juv,ad|2001,a,2,4|2001,b,3,6|2002,a,1,6|2002,b,,6|2004,a,7,0|2004,b,0,0",
+        "year,juv,ad|,per m2,animals|2001,5,10|2002,,12|2004,7,0|Total,12,22",
         "date,juv,ad|2001-05-01,5,10|2002-05-01,,12|2004-05-01,7,0",
     ],
 )
@@ -78,6 +79,10 @@ def test_a_total_stays_only_where_no_part_of_it_was_counted():
     found = observations("t,total,ad|0,9,4|1,8,")
     assert cells(found) == {(0, AD): 4, (1, "Total"): 8}
     assert "counts twice" in found.notes[0]
+
+
+def test_thousands_beside_another_stage_are_no_split_number():
+    assert observations("t,juv,ad|0,61,980|1,5,1 200").values.tolist() == [[61, 980], [5, 1_200]]
 
 
 def timed(unit="year", start=None, scenario=None):
@@ -131,9 +136,11 @@ SERIES = one_stage(survival="s", environment={"series": {"time": [2000, 2001], "
         ("t,count|0,5|0,6", PLAIN, "line 3 counts the same individuals"),
         ("t,count,total|0,5,5", PLAIN, "count the same individuals"),
         ("replicate,t,count|1,0,5|2,0,6", PLAIN, "look like replicates"),
+        ("observer,t,count|A,0,5|B,0,6", PLAIN, "look like replicates"),
         ("t,females,ad|0,5,4", DIVIDED, "overlap"),
         ("t,count|0,-9", PLAIN, "line 2, column count: -9 is negative"),
         ("t,count|0,5|1,many", PLAIN, "'many' is not a number"),
+        ("t,count|0,5|1,1.500", PLAIN, "not a whole number"),
         ("t,count|0,NA", PLAIN, "no counts"),
         ("t,count|0,2.5", PLAIN, "not a whole number"),
     ],

@@ -52,7 +52,7 @@ def tables(bands: Bands | None) -> list[Section]:
     series = bands.counts.series
     tallies = [(each.label, bands.tally([column])) for column, each in enumerate(series)]
     tallies = [*tallies * (len(series) <= _MOST_ROWS), *[("All", bands.total)] * (len(series) > 1)]
-    rows = [("", "counts", "inside the band", "below", "above")]
+    rows: list[tuple[str, ...]] = [("", "counts", "inside the band", "below", "above")]
     rows += [(label, *(f"{x:,}" for x in tally)) for label, tally in tallies]
     share = f"{sentence(bands).strip()[:-1]} ({bands.total.inside / bands.total.counts:.0%})."
     if not math.isnan(bands.expected):
