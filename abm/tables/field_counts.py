@@ -99,8 +99,8 @@ def read_field_counts(table: Table, words: Words) -> FieldCounts:
     table = _with_times_down(table.without_units_or_total())
     when = _time_column(table, words)
     times = table.times(when, is_named=False)
-    if not times.unit and len(heading := plain(table.header[when]).removesuffix("s")) > 1:
-        times = replace(times, unit={"yr": "year", "time": ""}.get(heading, heading))
+    if not times.unit and len(unit := plain(table.header[when]).removesuffix("s")) > 1:
+        times = replace(times, unit={"yr": "year", "time": ""}.get(unit, unit))
     keys = _key_columns(table, words)
     columns = _count_columns(table, words, {when, *keys.values()})
     others = [
