@@ -14,7 +14,7 @@ from abm.tables.text import user_path
 
 
 def reopen(folder: str | os.PathLike[str]) -> Result | Analysis:
-    """Read back what `run`, `validate`, `compare` or `sweep` saved. No replicate is run again.
+    """Read back what a command that simulates has saved. No replicate is run again.
 
     Parameters
     ----------

@@ -35,8 +35,8 @@ def results_folder(path: Path) -> Path:
     folder = path.parent if path.name in RESULT_FILES else path
     if not (folder / "run.json").is_file():
         raise InputError(
-            f"{path}: there is no run.json here. Give a folder that abm run, validate, compare or "
-            "sweep has finished. For a fit or a matrix, repeat its command."
+            f"{path}: there is no run.json here. Give a folder that abm run, validate, compare, "
+            "sweep or sensitivity has finished. For a fit or a matrix, repeat its command."
         )
     return folder
 

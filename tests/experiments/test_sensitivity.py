@@ -64,7 +64,7 @@ def test_plain_means_would_count_noise_as_variance():
 
 
 def assert_near_quantiles(found, exact):
-    """On average, to within the 5% of their range that the docs state."""
+    """On average, to within 5% of their range."""
     gaps = np.mean(found, axis=0) - [exact[key] for key in QUANTILES]
     assert abs(gaps).max() < 0.05 * (exact["q95"] - exact["q05"])
 
