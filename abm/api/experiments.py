@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
 from abm.api.analysis import Analysis
 from abm.api.saving import folder_stem
-from abm.estimate import JsonEstimate, from_json
+from abm.estimate import from_json
 from abm.experiments.comparison import Compared, Comparison
 from abm.experiments.sensitivity.findings import QUANTILES, Sensitivity
 from abm.experiments.sweep import Sweep
@@ -109,7 +109,7 @@ def _indices_table(found: Sensitivity) -> pd.DataFrame:
     rows: list[tuple[Any, ...]] = []
     for name, each in found["outcomes"].items():
         outcome: Any = each
-        figures = [
+        figures: list[tuple[Any, ...]] = [
             (key, "", {"estimate": outcome[key], "low": None, "high": None}) for key in QUANTILES
         ]
         for kind in ("first_order", "total"):
@@ -120,7 +120,7 @@ def _indices_table(found: Sensitivity) -> pd.DataFrame:
                 )
         for quantity, parameter, value in figures:
             note = found["notes"].get(name) or found["notes"].get("drawn_together", "")
-            parts = from_json(cast(JsonEstimate, value))
+            parts = from_json(value)
             rows.append((name, quantity, parameter, *parts, note * math.isnan(parts.estimate)))
     columns = ["outcome", "quantity", "parameter", "estimate", "low", "high", "note"]
     return pd.DataFrame(rows, columns=columns).set_index(columns[:3])

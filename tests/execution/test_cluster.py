@@ -86,7 +86,7 @@ def test_sites_are_those_of_one_machine(dask):
 def test_the_analyses_are_those_of_one_machine(dask):
     scenario = one_stage(9, "0.9 * (age < 2)", births=births(0.4), run={"until": 3, "seed": 1})
     uncertain = {
-        "parameters.f": 0.4,
+        "parameters": {"f": 0.4},
         "births.1.mean": "f",
         "uncertainty.f": {"distribution": "gamma", "mean": 0.4, "sd": 0.1},
     }
