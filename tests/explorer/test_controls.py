@@ -2,12 +2,13 @@ import pytest
 
 import abm
 from abm.explorer.controls import controls_of, with_texts
+from abm.loading.scenario import without_uncertainty
 from tests.support.scenarios import one_stage
 
 
 @pytest.mark.parametrize("name", abm.list_scenarios())
 def test_each_parameter_has_a_control_that_starts_at_its_value(name):
-    scenario = abm.load(name)
+    scenario = without_uncertainty(abm.load(name))  # a control would fix what is uncertain
     controls = controls_of(scenario)
     labels = [each.label for each in controls if each.group == "Parameters"]
     for name, label in zip(scenario.parameters, labels, strict=True):
