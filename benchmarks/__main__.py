@@ -6,5 +6,5 @@ import sys
 from benchmarks.timing import machine
 
 print(machine(), flush=True)
-for name in ("contests", "scale", "sites", "memory", "waiting"):
+for name in ("contests", "scale", "features", "memory", "waiting"):
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

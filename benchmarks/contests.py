@@ -7,11 +7,13 @@ import multiprocessing
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 import abm
-from benchmarks import jobs, numpy_bears, numpy_worms, plain_mesa, rebop_islands
+from benchmarks import jobs, life_cycles, numpy_bears, numpy_worms, plain_mesa, rebop_islands
+from benchmarks.life_cycles import LifeCycle
 from benchmarks.timing import print_table, speeds
 
 Row = tuple[str, str, str, str, str]
@@ -74,19 +76,6 @@ def polar_bears() -> Iterator[Row]:
     yield _row(work, "NumPy", "replicates", found["ours"], found["NumPy"])
 
 
-def sweep() -> Iterator[Row]:
-    """The same 10,000 replicates, of one scenario or of 1,000 that differ in a parameter."""
-    values = np.linspace(0.3, 0.5, 1_000)
-
-    def swept(seed: int) -> float:
-        abm.sweep("polar-bear", vary={"p": values}, replicates=10, seed=seed, workers=1)
-        return 10_000
-
-    found = speeds({"swept": swept, "plain": partial(_bears, 10_000, 1)})
-    work = "the bears, with 10 replicates at each of 1,000 values"
-    yield _row(work, "one value", "replicates", found["swept"], found["plain"])
-
-
 def events() -> Iterator[Row]:
     capacity, until = 1_000, 10_000
 
@@ -103,6 +92,40 @@ def events() -> Iterator[Row]:
         "the same with weighted individuals": partial(ours, "compiled", jobs.WEIGHTED),
     }
     found = speeds({"rebop": in_rebop, **contestants}, QUICK_ROUNDS)
+    for work in contestants:
+        yield _row(work, "rebop", "events", found[work], found["rebop"])
+
+
+def life_cycle_events() -> Iterator[Row]:
+    cycle = life_cycles.ORDINARY
+    weighted = jobs.INHERITED | {"births.laying.weight": "fitness"}
+    frail = weighted | {"deaths.adults.rate": f"({cycle.adult_deaths}) / fitness"}
+    more = {
+        "the same with inherited fitness and `weight`": weighted,
+        "the same with adults' deaths divided by fitness": frail,
+    }
+    yield from _against_rebop("eggs, young and adults", cycle, 2_000, more)
+    yield from _against_rebop("twelve stages", life_cycles.TWELVE_STAGES, 500)
+    yield from _against_rebop("three stages at 200 sites", life_cycles.MANY_SITES, 50)
+
+
+def _against_rebop(
+    name: str, cycle: LifeCycle, until: float, more: dict[str, Any] | None = None
+) -> Iterator[Row]:
+    def ours(scenario: abm.Scenario, engine: str, seed: int) -> float:
+        return life_cycles.events_in(cycle, scenario, engine, until, seed)
+
+    def in_rebop(seed: int) -> float:
+        cycle.in_rebop(shorter := until / (10 if cycle.sites > 1 else 1), seed)
+        return cycle.events(shorter)
+
+    plain = abm.load(cycle.scenario())
+    contestants = {
+        f"{name}, on `counts`": partial(ours, plain, "counts"),
+        "the same on `compiled`": partial(ours, plain, "compiled"),
+        **{work: partial(ours, plain.set(x), "compiled") for work, x in (more or {}).items()},
+    }
+    found = speeds({"rebop": in_rebop, **contestants})
     for work in contestants:
         yield _row(work, "rebop", "events", found[work], found["rebop"])
 
@@ -147,12 +170,10 @@ def two_workers() -> Iterator[Row]:
     yield _row("the same as two separate runs", "one worker", unit, found["apart"], found["one"])
 
 
+CONTESTS = earthworms, polar_bears, life_cycle_events, events, island_study, two_workers
+
 if __name__ == "__main__":
     print_table(
         ["work", "ours, a second", "against", "theirs", "ratio"],
-        (
-            row
-            for contest in (earthworms, polar_bears, sweep, events, island_study, two_workers)
-            for row in contest()
-        ),
+        (row for contest in CONTESTS for row in contest()),
     )
