@@ -14,6 +14,7 @@ from abm.version import __version__
 
 if TYPE_CHECKING:
     from abm.api.analysis import Analysis
+    from abm.api.calibrating import calibrate
     from abm.api.comparing import compare
     from abm.api.exact import exact_moments, master_equation
     from abm.api.exploring import explore
@@ -48,6 +49,7 @@ __all__ = [
     "Scenario",
     "__version__",
     "bifurcation",
+    "calibrate",
     "compare",
     "exact_moments",
     "explore",
@@ -79,6 +81,7 @@ _HOMES = {
     "Result": "abm.api.result",
     "Scenario": "abm.loading.scenario",
     "bifurcation": "abm.api.logistic",
+    "calibrate": "abm.api.calibrating",
     "compare": "abm.api.comparing",
     "exact_moments": "abm.api.exact",
     "explore": "abm.api.exploring",

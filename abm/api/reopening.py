@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from abm.api.analysis import Analysis
+from abm.api.calibration import Calibration
 from abm.api.experiments import analysis_of
 from abm.api.result import Result
 from abm.errors import InputError
@@ -43,7 +44,10 @@ def reopen(folder: str | os.PathLike[str]) -> Result | Analysis:
         scenario = load(folder / "run.json")
         findings: Any = read_json(folder / "analysis.json")
         try:
-            found = analysis_of(command, scenario, findings)
+            if command == "calibrate":
+                found = Calibration.saved_in(folder, scenario, findings)
+            else:
+                found = analysis_of(command, scenario, findings)
         except (LookupError, TypeError, AttributeError):
             raise InputError(
                 f"{folder / 'analysis.json'}: this is not the file that abm saved: a part is "

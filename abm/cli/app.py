@@ -99,6 +99,9 @@ app.command(epilog="Example: abm validate earthworm-continuous")(experiments.val
 app.command(epilog="Example: abm compare polar-bear --change p=0.2")(experiments.compare)
 app.command(epilog="Example: abm sweep earthworm --vary p_j=0.1:0.9:0.2")(experiments.sweep)
 app.command(epilog="Example: abm sensitivity polar-bear-uncertain")(experiments.sensitivity)
+app.command(epilog="Example: abm calibrate birds.toml counts.csv --error exact")(
+    experiments.calibrate
+)
 app.command(epilog="Example: abm report results/polar-bear --figures pdf")(experiments.report)
 app.command(epilog="Example: abm explore polar-bear --set p=0.2")(exploring.explore)
 app.command(epilog="Example: abm survey results/kendall --visits 3 --detection 0.7")(surveys.survey)

@@ -1,4 +1,4 @@
-"""`abm run`, `validate`, `compare`, `sweep`, `sensitivity` and `report`."""
+"""`abm run`, `validate`, `compare`, `sweep`, `sensitivity`, `calibrate` and `report`."""
 
 import inspect
 from collections.abc import Callable
@@ -16,6 +16,7 @@ from abm.errors import LimitError
 
 _NUMBERS = (
     "samples",
+    "simulations",
     "replicates",
     "mesa_replicates",
     "until",
@@ -155,6 +156,26 @@ def sensitivity(
     """Which uncertain parameters decide the outcome?"""
     shared |= {"samples": samples, "replicates": replicates}
     _call_and_print(abm.sensitivity, scenario=scenario, **shared)
+
+
+@_with_shared("replicates", "threshold", "no_uncertainty")
+def calibrate(
+    scenario: options.ScenarioName,
+    counts: Annotated[str, Argument(metavar="COUNTS", help="A CSV, TSV or xlsx table of counts.")],
+    error: options.Error = None,
+    until: Annotated[
+        str | None,
+        Option(metavar="TIME", help="The end of the forecast.", show_default="the scenario's"),
+    ] = None,
+    simulations: Annotated[
+        str | None,
+        Option(metavar="N", help="How many to fit with.", show_default="about a minute's"),
+    ] = None,
+    **shared: Any,
+) -> None:
+    """Fit the uncertain parameters to field counts, and forecast."""
+    shared |= {"error": error, "until": until, "simulations": simulations}
+    _call_and_print(abm.calibrate, scenario=scenario, counts=counts, **shared)
 
 
 def report(

@@ -16,10 +16,13 @@ from abm.errors import InputError, RecoverableError
 
 LIFE_TABLE, SNAPSHOTS = "life_table.parquet", "snapshots.parquet"
 OBSERVED, OBSERVED_BANDS = "observed_counts.json", "observed_bands.csv"
+POSTERIOR, CALIBRATED = "posterior.csv", "calibrated.toml"
 RESULT_FILES = (
     "counts.csv",
     "genetics.csv",
     "parameters.csv",
+    POSTERIOR,
+    CALIBRATED,
     "summary.csv",
     "viability.csv",
     "minima.npz",

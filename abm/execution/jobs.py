@@ -45,6 +45,7 @@ class Job:
     paired: bool = True
     replicates: np.ndarray | None = None
     derive: Callable[[Scenario], Scenario] | None = None
+    expects_stops: bool = False  # a stop at a limit is then a result, and every row is run
 
     @property
     def rows_per_set(self) -> int:

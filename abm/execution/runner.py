@@ -63,7 +63,8 @@ class Runner:
             def gather(batch: range, found: BatchResult) -> None:
                 simulated.insert(batch, found)
                 advance(len(batch))
-                for row in compress(batch, ~np.isnan(found.censuses.stopped_at)):
+                is_stopped = ~np.isnan(found.censuses.stopped_at) & (not job.expects_stops)
+                for row in compress(batch, is_stopped):
                     end = job.rows_of_set(row // job.rows_per_set).stop if job.paired else total
                     deadlines.setdefault(end, time.monotonic() + _SECONDS_AFTER_A_STOP)
 

@@ -67,7 +67,7 @@ class Workload:
         if scenario.is_continuous:
             divided = divide_by_sex(scenario)
             start = draw_timeline(divided, 0, range(1), 0)
-            pace = _EVENT * np.array([_event_rate(divided, start, row) for row in means])
+            pace = _EVENT * np.array([event_rate(divided, start, row) for row in means])
         steps = np.diff(times) * (pace[1:] + pace[:-1]) / 2
         compiled = mesa = _WITH_MATES if scenario.sexes else 1
         if scenario.genetics:
@@ -160,7 +160,7 @@ def enough(spread_in_margins: float, z: float, errors_in_margin: float) -> int:
     return rounded_up((errors_in_margin * spread_in_margins) ** 2 + 4 * z**2)
 
 
-def _event_rate(scenario: Scenario, start: Timeline, counts: np.ndarray) -> float:
+def event_rate(scenario: Scenario, start: Timeline, counts: np.ndarray) -> float:
     """Roughly: for a newborn of average traits, at the start."""
     traits = {trait.name: trait.distribution.mean for trait in scenario.traits}
     who, total = SimpleNamespace(traits=traits, **dict.fromkeys(READABLE, 0)), 0.0

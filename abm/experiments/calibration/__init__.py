@@ -1,0 +1,1 @@
+"""Fitting uncertain parameters to field counts, by approximate Bayesian computation."""
