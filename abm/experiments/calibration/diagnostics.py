@@ -3,8 +3,9 @@
 import numpy as np
 
 from abm.experiments.calibration.prior import prior_sample
-from abm.experiments.calibration.regression import Array, whitening
+from abm.experiments.calibration.regression import Array
 from abm.experiments.calibration.rounds import Round
+from abm.experiments.calibration.summaries import unusualness
 from abm.scenario.uncertainty import Uncertainty, Values
 
 _UNCHANGED = 0.1  # the largest gap between the prior's and the posterior's distribution functions
@@ -54,14 +55,11 @@ def misfit(observed: Array, counts: Array) -> str | None:
 
     These are posterior predictive checks, of the whole table and of its most surprising count.
     """
-    seen = np.concatenate([observed[None], counts])[:, ~np.isnan(observed)]
-    roots = np.sqrt(seen) - np.sqrt(seen).mean(axis=0)
-    squares = (roots @ whitening(roots)) ** 2
-    whole, alone = squares.sum(axis=1), (roots**2 / (roots.var(axis=0) + 1e-9)).max(axis=1)
-    rare = max(_UNLIKELY * len(seen), 1)
-    if any((x >= x[0] * (1 - 1e-9)).sum() <= rare for x in (whole, squares.max(axis=1), alone)):
+    measures = unusualness(np.concatenate([observed[None], counts]))
+    rare = max(_UNLIKELY * len(counts), 1)
+    if ((measures >= measures[:, :1] * (1 - 1e-9)).sum(axis=1) <= rare).any():
         return "far"
-    return "smooth" if (whole <= whole[0] * (1 + 1e-9)).sum() <= rare else None
+    return "smooth" if (measures[0] <= measures[0, 0] * (1 + 1e-9)).sum() <= rare else None
 
 
 def unsettled(rounds: list[Round]) -> str | None:

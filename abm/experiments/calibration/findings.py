@@ -82,8 +82,11 @@ def calibrate(
     counts, start = replay(simulations, scores)
     # The adjustment may have moved a draw to values that are invalid.
     posterior = prior.at(scores[start.draws])
-    misfit, doubt = diagnostics.misfit(observed.values, counts), diagnostics.unsettled(rounds)
-    if simulations.is_cramped:
+    misfit = diagnostics.misfit(observed.values, counts) if rounds[-1].is_reached else "far"
+    doubt = diagnostics.unsettled(rounds)
+    if misfit == "far":
+        doubt = "no simulation came near the counts" if doubt or not rounds[-1].is_reached else None
+    elif simulations.is_cramped:
         doubt = "some populations that might have fitted were stopped at the limit on their size"
     elif len(start.draws) < (1 - 5 * _FEW) * len(scores):
         doubt = "many draws from the posterior explode or have invalid rates"
@@ -194,7 +197,9 @@ def _warnings(
             "The model cannot produce these counts: they vary less than nearly all of its "
             "simulations do. Check --error, and whether they were smoothed or interpolated."
         )
-    if doubt:
+    if doubt and misfit == "far":
+        notes["converged"] = f"The fit has not converged: {doubt}."
+    elif doubt:
         fix = "Raise --max-individuals or --max-events" * simulations.is_cramped
         fix = fix or f"Ask for more than these {simulations.budget:,} with --simulations"
         notes["converged"] = f"The fit has not converged: {doubt}. {fix}, or narrow the priors."

@@ -8,7 +8,7 @@ import numpy as np
 from abm.experiments.calibration.adjustment import adjusted
 from abm.experiments.calibration.prior import Prior, Proposal
 from abm.experiments.calibration.regression import Array
-from abm.experiments.calibration.summaries import nearest
+from abm.experiments.calibration.summaries import nearest, nearest_by_counts
 
 DRAWS = 4_000  # from the posterior
 LEAST_ROWS = 40  # that a round can learn from
@@ -39,6 +39,7 @@ class Round:
     scores: Array  # draws from the posterior, in random order
     effective: float  # how many independent draws they are worth
     is_inside: bool  # whether the simulations were drawn from all around them
+    is_reached: bool  # whether any simulation was as unusual as the observed counts
 
 
 def run_rounds(
@@ -49,16 +50,22 @@ def run_rounds(
 
     def advance(share: float) -> bool:
         nonlocal proposal
-        scores = proposal.draw(max(int(share * simulator.budget), 4 * LEAST_ROWS), rng)
+        scores = proposal.draw(max(round(share * simulator.budget), 4 * LEAST_ROWS), rng)
         rows, counts = simulator.simulate(scores, f"Round {len(rounds) + 1}")
-        near, summaries = nearest(scores[rows], np.concatenate([observed[None], counts]))
+        scores, counts = scores[rows], np.concatenate([observed[None], counts])
+        near = nearest_by_counts(counts)
+        is_reached = near is None
+        if near is None:
+            near, summaries = nearest(scores, counts)
+            moved = adjusted(scores[near], summaries, prior.is_discrete)
+        else:
+            moved = scores[near]
         simulator.focus(rows[near])
-        moved = adjusted(scores[rows[near]], summaries, prior.is_discrete)
         weights = proposal.weights(moved)
         places = (np.arange(DRAWS) + 0.5) / DRAWS  # systematic resampling adds the least noise
         draws = moved[rng.permutation(np.searchsorted(weights.cumsum(), places))].round(7)
         is_inside = proposal.distance(draws.mean(axis=0, keepdims=True))[0] < 1
-        rounds.append(Round(draws, float(1 / (weights @ weights)), bool(is_inside)))
+        rounds.append(Round(draws, float(1 / (weights @ weights)), bool(is_inside), is_reached))
         before, proposal = proposal, Proposal.around(draws)
         return is_inside and before.log_volume - proposal.log_volume < _SETTLED
 

@@ -45,6 +45,24 @@ def nearest(scores: Array, counts: Array) -> Neighbours:
             return Neighbours(rows, summaries)
 
 
+def unusualness(counts: Array) -> Array:
+    """Measure, replicate: of the whole table, and of its oddest count, given the rest and alone."""
+    roots = np.sqrt(counts[:, ~np.isnan(counts[0])])
+    roots -= roots.mean(axis=0)
+    squares = (roots @ whitening(roots)) ** 2
+    alone = roots**2 / (roots.var(axis=0) + 1e-9)
+    return np.array([squares.sum(axis=1), squares.max(axis=1), alone.max(axis=1)])
+
+
+def nearest_by_counts(counts: Array) -> np.ndarray | None:
+    """The simulations to go by if the observed table is like none, and no regression can reach it."""
+    measures = unusualness(counts)
+    if (measures[:, 0] < measures[:, 1:].max(axis=1) * (1 + 1e-9)).all():
+        return None
+    distances = np.nansum((np.sqrt(counts[1:]) - np.sqrt(counts[0])) ** 2, axis=(1, 2))
+    return np.argsort(distances, kind="stable")[: max(len(distances) // 50, 30)]
+
+
 def _products(summaries: Array, shape: Array) -> Array:
     """What a count says of one parameter depends on the others, and on the other counts."""
     means = summaries[:, : summaries.shape[1] // 2]
