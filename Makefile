@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 LOWEST := .venv-lowest
 MESAS := 3.3.0 3.3.1 3.4.0 3.4.1 3.4.2 3.5.0 3.5.1
 
-.PHONY: demo test test-long test-install test-lowest test-mesa lint bench analysis
+.PHONY: demo test test-long test-calibration test-install test-lowest test-mesa lint bench analysis
 
 demo: $(VENV)/installed
 	$(BIN)/abm run polar-bear
@@ -16,6 +16,10 @@ test: $(VENV)/installed-$(EXTRAS)
 
 test-long: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto -m long
+
+# Against exact posteriors, and over 200 data sets. It takes one core about half an hour.
+test-calibration: $(VENV)/installed-dev
+	$(BIN)/pytest -q -s -m calibration tests/experiments/calibration
 
 # From a wheel and from a git URL, on this Python, outside the checkout.
 test-install: $(VENV)/installed-$(EXTRAS)

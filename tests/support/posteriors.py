@@ -5,7 +5,7 @@ Nothing here uses abm: each model is written twice, as a scenario and as transit
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from itertools import product
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import stats
 
 LEVELS = (0.025, 0.5, 0.975)
+AHEAD = 3  # steps of a forecast
 
 
 def uniform(low, high):
@@ -84,6 +85,7 @@ class Case:
     columns: tuple  # a name for each, and the stages that it adds up
     seed: int = 1
     gaps: tuple = ()
+    points: int = 30  # of the grid, for each parameter
 
     def observe(self, paths, rng):
         sums = np.stack([paths[..., stages].sum(axis=2) for _, stages in self.columns], axis=2)
@@ -116,36 +118,38 @@ class Case:
             for row in self.counts
         ]
 
-    def filtered(self, values, ahead=0):
-        """The likelihood, times the distribution of the states so long after the last census."""
+    def filtered(self, values):
+        """The likelihood times the distribution of states: at the last census, and AHEAD of it."""
         step, state = self.model.forward(values), np.zeros(np.add(self.model.most, 1))
         state[tuple(round(each) for each in self.model.start(values))] = 1
-        for time, likelihood in enumerate([*self._likelihoods, *[1] * ahead]):
+        for time, likelihood in enumerate(self._likelihoods):
             state = (step(state) if time else state) * likelihood
-        return state
+        return state, reduce(lambda x, _: step(x), range(AHEAD), state)
 
-    def exact(self, points=24, ahead=0):
-        """For each parameter and for the total `ahead`: the quantiles at LEVELS, and the sd."""
+    def exact(self):
+        """The quantiles at LEVELS and the sd: of each parameter, and of the total now and AHEAD."""
         laws = {name: law for name, (_, law) in self.model.priors.items()}
         ranges = {name: law.ppf([1e-6, 1 - 1e-6]) for name, law in laws.items()}
+        sizes, points = np.indices(np.add(self.model.most, 1)).sum(axis=0).ravel(), self.points
         for count in (points // 2, points // 2, points):  # closing in on the posterior
             edges = {name: _edges(name, *ranges[name], count) for name in laws}
             middles = [(each[1:] + each[:-1]) / 2 for each in edges.values()]
             cells = [np.diff(laws[name].cdf(edges[name])) for name in laws]
-            mass, totals = np.zeros([len(each) for each in middles]), 0
-            sizes = np.indices(np.add(self.model.most, 1)).sum(axis=0).ravel()
+            mass, totals = np.zeros([len(each) for each in middles]), np.zeros((2, sizes.max() + 1))
             for index in product(*map(range, mass.shape)):
                 values = {x: middle[i] for x, middle, i in zip(laws, middles, index, strict=True)}
-                state = self.filtered(values, ahead)
-                state *= np.prod([cell[i] for cell, i in zip(cells, index, strict=True)])
-                mass[index], totals = state.sum(), totals + np.bincount(sizes, state.ravel())
-            found = {"total": figures(np.arange(len(totals) + 1) - 0.5, totals)}
+                prior = np.prod([cell[i] for cell, i in zip(cells, index, strict=True)])
+                states = self.filtered(values)
+                mass[index] = prior * states[0].sum()
+                totals += [prior * np.bincount(sizes, each.ravel()) for each in states]
+            found = {}
             for axis, name in enumerate(laws):
                 own = np.moveaxis(mass, axis, 0).reshape(mass.shape[axis], -1).sum(axis=1)
                 found[name] = figures(edges[name], own)
                 first, last = np.flatnonzero(own > 1e-4 * own.max())[[0, -1]]
                 ranges[name] = edges[name][[max(first - 1, 0), min(last + 2, len(own))]]
-        return found
+        now, ahead = (figures(np.arange(len(each) + 1) - 0.5, each) for each in totals)
+        return found | {"now": now, "ahead": ahead}
 
 
 def _edges(name, low, high, count):
@@ -207,8 +211,8 @@ RICKER = Model(
     {"r": 0.4, "K": 70, "n0": 10},
     lambda x: [x["n0"]],
     lambda x, n, rng: [rng.poisson(_ricker(x, n))],
-    lambda x: _by(_poisson(_ricker(x, np.arange(141)), 140)),
-    most=(140,),
+    lambda x: _by(_poisson(_ricker(x, np.arange(181)), 180)),
+    most=(180,),
     steps=20,
 )
 
@@ -261,12 +265,11 @@ WEATHER = Model(
 
 
 def _two_stages(x):
-    young, matured = _poisson(x["f"] * np.arange(81), 80), _binomial(80, x["g"])
-    survived, matured = np.fft.rfft(_binomial(80, 0.6), 162), np.fft.rfft(matured, 162)
+    young = _poisson(x["f"] * np.arange(111), 110)
+    survived, matured = (np.fft.rfft(_binomial(110, p), 224) for p in (0.6, x["g"]))
 
     def step(state):  # juveniles, adults
-        adults = np.fft.irfft(state.T @ matured * survived, 162)[:, :81].clip(0)
-        return young.T @ adults
+        return young.T @ np.fft.irfft(state.T @ matured * survived)[:, :111].clip(0)
 
     return step
 
@@ -286,18 +289,20 @@ STAGES = Model(
     lambda _: [15, 20],
     lambda x, j, a, rng: [rng.poisson(x["f"] * a), rng.binomial(j, x["g"]) + rng.binomial(a, 0.6)],
     _two_stages,
-    most=(80, 80),
+    most=(110, 110),
     steps=15,
 )
 
 _TOTAL, _BOTH = (("total", [0]),), (("juvenile", [0]), ("adult", [1]))
 CASES = {
-    "branching, exact": Case(BRANCHING, "exact", _TOTAL),
-    "branching, Poisson, with gaps": Case(BRANCHING, "poisson", _TOTAL, 2, gaps=(3, 4, 9)),
+    "branching, exact": Case(BRANCHING, "exact", _TOTAL, points=100),
+    "branching, Poisson, with gaps": Case(
+        BRANCHING, "poisson", _TOTAL, 2, gaps=(3, 4, 9), points=100
+    ),
     "Ricker, Poisson": Case(RICKER, "poisson", _TOTAL),
     "Ricker, lognormal": Case(RICKER, "lognormal:0.15", _TOTAL, 2),
-    "survival and births, exact": Case(TURNOVER, "exact", _TOTAL),
+    "survival and births, exact": Case(TURNOVER, "exact", _TOTAL, points=80),
     "variable weather, binomial": Case(WEATHER, "binomial:0.7", _TOTAL),
     "two stages, binomial": Case(STAGES, "binomial:0.7", _BOTH),
-    "two stages, adults alone, Poisson": Case(STAGES, "poisson", _BOTH[1:], 2),
+    "two stages, adults alone, Poisson": Case(STAGES, "poisson", _BOTH[1:], 2, points=50),
 }

@@ -26,7 +26,8 @@ def adjusted(scores: Array, summaries: Array, is_discrete: np.ndarray) -> Array:
         own = scores[:, [column]]
         mean_was, mean_now = ridge.predict(own)
         spread_was, spread_now = Ridge(was, now).predict(log_squares(own - mean_was))
-        stretch = np.exp((spread_now - spread_was) / 2).clip(1 / _MOST_STRETCH, _MOST_STRETCH)
+        # Residuals are never shrunk: against exact posteriors, that cut long tails short.
+        stretch = np.exp((spread_now - spread_was) / 2).clip(1, _MOST_STRETCH)
         moved[:, [column]] = mean_now + (own - mean_was) * stretch
     return moved
 

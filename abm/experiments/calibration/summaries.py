@@ -55,7 +55,7 @@ def unusualness(counts: Array) -> Array:
 
 
 def nearest_by_counts(counts: Array) -> np.ndarray | None:
-    """The simulations to go by if the observed table is like none, and no regression can reach it."""
+    """The simulations to go by if the observed table is like none, beyond a regression's reach."""
     measures = unusualness(counts)
     if (measures[:, 0] < measures[:, 1:].max(axis=1) * (1 + 1e-9)).all():
         return None

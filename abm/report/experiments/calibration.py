@@ -116,7 +116,7 @@ def _individuals(value: Estimate) -> tuple[str, str]:
 
 
 def _answer(scenario: Scenario, found: Calibration) -> str:
-    if not found["fits"]:
+    if not (found["fits"] or found["forecast"]):
         return "The model does not fit the counts."
     named = [
         "{} at {} ({})".format(scenario.label(name), *_cells(from_json(value)))
@@ -135,7 +135,7 @@ def _answer(scenario: Scenario, found: Calibration) -> str:
             answer += " The forecast for {} is {} individuals ({}).".format(
                 when(scenario, forecast["times"][-1]), *_individuals(total)
             )
-    return "These figures are provisional. " * (not found["converged"]) + answer
+    return "These figures are provisional. " * (not (found["converged"] and found["fits"])) + answer
 
 
 def _parameters(scenario: Scenario, found: Calibration, notes: list[str]) -> Section:
