@@ -11,6 +11,7 @@ from abm.scenario.uncertainty import Uncertainty, Values
 _UNCHANGED = 0.1  # the largest gap between the prior's and the posterior's distribution functions
 _TAIL = 0.01  # of the prior
 _AT_EDGE = 0.6  # the density there, as a share of that between the quartiles
+_PILED = 2  # and as a multiple of the prior's
 _UNLIKELY = 0.002  # for each of the checks of the fit
 _LEAST_EFFECTIVE = 200
 _MOST_SHIFT, _MOST_RATIO = (
@@ -41,7 +42,7 @@ def at_edge(prior: Uncertainty, posterior: Values) -> dict[str, str]:
             if law and law.family == "uniform":
                 first, low, high = np.quantile(values, [0.05, 0.25, 0.75])
                 gap = first - min(sign * law.a, sign * law.b)
-                is_piled = 0.05 * (law.b - law.a) > 1.5 * gap
+                is_piled = 0.05 * (law.b - law.a) > _PILED * gap
                 is_pressed = is_piled and 0.05 * (high - low) > _AT_EDGE * 0.5 * gap
             else:
                 is_pressed = np.mean(sign * before <= np.median(values)) < _TAIL
