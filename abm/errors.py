@@ -1,8 +1,7 @@
 """The ways in which a run can fail, and the wording that their messages share."""
 
 import difflib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -44,14 +43,19 @@ class LimitError(RuntimeError):
         self.result = result
 
 
-@contextmanager
-def located(place: object) -> Iterator[None]:
+class located:
     """Put a file or a key in front of any `InputError` raised inside."""
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"{place}: {error}" if place else str(error),)
-        raise
+
+    # It surrounds every value that is read, and a class costs far less than a generator.
+    def __init__(self, place: object) -> None:
+        self._place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError):
+            error.args = (f"{self._place}: {error}" if self._place else str(error),)
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:

@@ -21,7 +21,8 @@ class JsonEstimate(TypedDict):
 def as_json(value: Any) -> Any:
     """Plain lists, dicts and numbers, with null for whatever is undefined."""
     if isinstance(value, Estimate):
-        return as_json(value._asdict()) if any(map(math.isfinite, value)) else None
+        estimate, low, high = parts = [_number(part) for part in value]
+        return None if parts == [None] * 3 else {"estimate": estimate, "low": low, "high": high}
     if hasattr(value, "tolist"):
         return as_json(value.tolist())
     if isinstance(value, dict):
@@ -31,6 +32,12 @@ def as_json(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _number(part: Any) -> float | None:
+    if not math.isfinite(part):
+        return None
+    return part if type(part) is float else as_json(part)
+
+
 def from_json(value: JsonEstimate | None) -> Estimate:
     parts = (value["estimate"], value["low"], value["high"]) if value else ()
-    return Estimate(*(math.nan if each is None else each for each in parts))
+    return Estimate(*[math.nan if each is None else each for each in parts])

@@ -1,5 +1,7 @@
 """The `abm` command. Heavy libraries load only once a command needs them."""
 
+import atexit
+import gc
 import io
 import json
 import logging
@@ -26,6 +28,8 @@ from abm.cli import (
     values,
 )
 from abm.errors import InputError, LimitError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     help="Run a life cycle as individuals, and hold them against the aggregate models.",
@@ -127,6 +131,9 @@ class _StderrHandler(logging.Handler):
 
 
 def main() -> None:
+    # Importing makes many lasting objects, which Python would scan again and again, and at exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters

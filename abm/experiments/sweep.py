@@ -2,9 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
+from functools import partial
 from typing import Any, Literal, NotRequired, TypedDict
 
 from abm.errors import InputError, located
@@ -95,7 +96,8 @@ def job_ranges(points: ParameterSets) -> list[range]:
 
 def _shape(scenario: Scenario) -> tuple[object, ...]:
     traits = [trait.name for trait in scenario.traits]
-    rules = scenario.time, scenario.is_one_projection, len(scenario.actions), scenario.features
+    actions = [(action.kind, action.amount.key) for action in scenario.actions]
+    rules = scenario.time, scenario.is_one_projection, actions, scenario.features
     return scenario.settings, scenario.stages, scenario.site_count, traits, *rules
 
 
@@ -118,20 +120,21 @@ def sweep_points(
         job = replace(final_job(_ends_only(sets.scenario(0)), agent), sets=sets)
         label = f"Points {indexes.start + 1} to {indexes.stop} of {len(points)}"
         for index, simulated in enumerate(runner.run(job, label).split(job.rows_per_set)):
-            # A point's own rules only decide whether its intervals can be trusted.
-            here = sets.scenario(index) if index and job.rows_per_set > 1 else job.scenario
-            rows.append(_row(sets[index], here, simulated))
+            rows.append(_row(sets[index], job.scenario, partial(sets.scenario, index), simulated))
     return rows
 
 
-def _row(point: Point, scenario: Scenario, simulated: BatchResult) -> SweepRow:
+def _row(
+    point: Point, scenario: Scenario, own: Callable[[], Scenario], simulated: BatchResult
+) -> SweepRow:
+    """`scenario` is the job's first. The point's `own` is resolved only if a note needs it."""
     for row, error in simulated.errors.items():
         if simulated.censuses.stopped_at[row] == 0:
             return SweepRow(values=point, status="stopped", outcomes={}, notes={"status": error})
         return SweepRow(values=point, status="error", outcomes={}, notes={"status": error})
     if message := stop_message(scenario, simulated.censuses, is_kept=False):
         return SweepRow(values=point, status="stopped", outcomes={}, notes={"status": message})
-    summary = summarize(scenario, simulated.censuses)
+    summary = summarize(scenario, simulated.censuses, own)
     statistics = summary.overall() | summary.of_breeding
     if scenario.settings.threshold is None:
         del statistics["below_threshold"]

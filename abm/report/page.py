@@ -6,8 +6,10 @@ from collections.abc import Mapping
 
 import matplotlib
 from markupsafe import Markup
+from matplotlib.backend_bases import get_registered_canvas_class
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
 from abm.report import life_cycle
@@ -17,6 +19,8 @@ from abm.scenario import display
 
 # In SVG text stays text, so the reader's browser finds a font for any script.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "abm", "pdf.fonttype": 42, "text.usetex": False}
+_STYLE |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
+_POINTS_PER_INCH = 72
 _UNDATED = {"svg": ("Date", "Creator", "Format", "Type"), "pdf": ("CreationDate",)}
 _MISSING_LETTERS = (
     "Matplotlib's font lacks some letters of these names, so the PDF figures show boxes. SVG "
@@ -43,8 +47,13 @@ def drawn(section: Section, kind: str) -> bytes:
     buffer = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:  # type: ignore[arg-type]
         warnings.simplefilter("always")
-        figure = Figure(figsize=(9, section.figure_height), layout="constrained")
+        layout = ConstrainedLayoutEngine()
+        figure = Figure(figsize=(9, section.figure_height), dpi=_POINTS_PER_INCH, layout=layout)
+        get_registered_canvas_class(kind)(figure)  # whose fonts the layout measures
         section.figure(figure)
+        # Left to `savefig`, the layout would cost one more drawing of the whole figure.
+        layout.execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(buffer, format=kind, dpi=150, metadata=dict.fromkeys(_UNDATED[kind]))
     if not (caught and _lacks_letters(figure)):  # else Matplotlib has warned of every such letter
         for each in caught:

@@ -1,6 +1,7 @@
 """Estimates from independent replicates, each with its 95% interval."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,31 @@ from scipy import special
 from abm.estimate import Estimate
 
 _TAIL = 0.025
+_REMEMBERED = 1_024  # the points of a sweep ask for the same quantiles again and again
+
+
+def mean_of(values: NDArray[np.float64]) -> float:
+    """As `values.mean()`, which on a few replicates spends most of its time on its options."""
+    return float(np.add.reduce(values) / len(values))
+
+
+def variance_of(values: NDArray[np.float64]) -> float:
+    """Likewise, as `values.var(ddof=1)`."""
+    return float(np.add.reduce((values - mean_of(values)) ** 2) / (len(values) - 1))
 
 
 def mean_size(sizes: NDArray[np.float64]) -> Estimate:
     """Student's interval, cut off at 0."""
-    mean = float(sizes.mean())
+    if len(sizes) == 1:
+        return Estimate(float(sizes[0]))
+    mean = mean_of(sizes)
     margin = _margin(sizes / mean) * mean if mean else _margin(sizes)
-    return Estimate(mean, float(np.maximum(mean - margin, 0)), mean + margin)
+    return Estimate(mean, max(mean - margin, 0.0), mean + margin)
 
 
 def log_ratio_of_means(after: NDArray[np.float64], before: NDArray[np.float64]) -> Estimate:
     """The interval is by the delta method, for pairs."""
-    top, bottom = float(after.mean()), float(before.mean())
+    top, bottom = mean_of(after), mean_of(before)
     ratio, margin = math.log(top) - math.log(bottom), _margin(after / top - before / bottom)
     return Estimate(ratio, ratio - margin, ratio + margin)
 
@@ -32,7 +46,7 @@ def ratio(tops: NDArray[np.float64], bottoms: NDArray[np.float64]) -> Estimate:
         return Estimate()
     value = float(tops.sum() / bottoms.sum())
     used = (bottoms != 0) | (tops != 0)
-    margin = _margin((tops - value * bottoms)[used] / bottoms[used].mean())
+    margin = _margin((tops - value * bottoms)[used] / mean_of(bottoms[used]))
     return Estimate(value, value - margin, value + margin)
 
 
@@ -64,12 +78,17 @@ def median(values: NDArray[np.float64]) -> Estimate:
     """The interval lies between two order statistics, and holds for any distribution."""
     ordered, count = np.sort(values), len(values)
     middle = float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2
-    left_out = int((special.bdtr(np.arange(count), count, 0.5) <= _TAIL).sum())
-    if left_out == 0:
+    if (left_out := _left_out(count)) == 0:
         return Estimate(middle)
     return Estimate(middle, float(ordered[left_out - 1]), float(ordered[count - left_out]))
 
 
+@lru_cache(maxsize=_REMEMBERED)
+def _left_out(count: int) -> int:
+    return int((special.bdtr(np.arange(count), count, 0.5) <= _TAIL).sum())
+
+
+@lru_cache(maxsize=_REMEMBERED)
 def proportion(hits: int, count: int) -> Estimate:
     return Estimate(hits / count, *map(float, chance_limits(hits, count, _TAIL)))
 
@@ -96,4 +115,9 @@ def _margin(values: NDArray[np.float64]) -> float:
     count = len(values)
     if count < 2:
         return math.nan
-    return float(special.stdtrit(count - 1, 1 - _TAIL) * values.std(ddof=1) / math.sqrt(count))
+    return _student(count - 1) * math.sqrt(variance_of(values)) / math.sqrt(count)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _student(freedom: int) -> float:
+    return float(special.stdtrit(freedom, 1 - _TAIL))

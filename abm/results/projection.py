@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.engines.aggregate.in_step import mean_in_step
 from abm.errors import InputError, RecoverableError
 from abm.execution.jobs import Job
 from abm.execution.runner import Runner
@@ -32,12 +33,13 @@ def project(scenario: Scenario, replicates: int, runner: Runner) -> Projection:
     try:
         require_no_history(scenario)
         job = Job(scenario.with_settings(engine="expected", replicates=replicates))
-        censuses = runner.run(job, "Projections").censuses
+        if (counts := mean_in_step(job.scenario, job.rows)) is None:
+            counts = runner.run(job, "Projections").censuses.counts.mean(axis=0)
     except RecoverableError:
         raise
     except InputError as error:
         return Projection(None, f"There is no aggregate projection. {reason_of(error)}")
-    return described(uncertain, censuses.counts.mean(axis=0))
+    return described(uncertain, counts)
 
 
 def _affordable(scenario: Scenario) -> float:

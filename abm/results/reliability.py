@@ -6,7 +6,7 @@ from the scenario's matrices too, where it has them.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Self
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from abm.engines.protocol import Censuses
 from abm.errors import InputError
 from abm.loading.scenario import Scenario
+from abm.results.estimates import mean_of, variance_of
 from abm.scenario.expressions.tree import kinds_read
 from abm.scenario.resolved import ResolvedScenario
 from abm.theory.applicability import has_one_life_cycle, has_quotas
@@ -24,6 +25,9 @@ from abm.theory.matrix.ages import by_age, reads_age
 from abm.theory.matrix.linearize import linearize
 from abm.theory.matrix.skewness import Moments, projection_moments
 from abm.theory.simplified import site_alone, with_plentiful_mates
+
+# A scenario, or a way to resolve it: the sample alone often settles the matter.
+Rules = Scenario | Callable[[], Scenario]
 
 SKEWED = (
     "The sizes are too skewed for this many replicates, so the interval may be too narrow. Run "
@@ -55,7 +59,7 @@ def caution(sizes: NDArray[np.float64]) -> str:
     if sizes.min() == sizes.max():
         return ALL_EQUAL
     # Sizes that vary much against their mean have a long upper tail, seen or not.
-    has_tail = _COCHRAN * 1.5**2 * (sizes / sizes.mean()).var(ddof=1) > len(sizes)
+    has_tail = _COCHRAN * 1.5**2 * variance_of(sizes / mean_of(sizes)) > len(sizes)
     return SKEWED if has_tail or is_skewed(sizes) else ""
 
 
@@ -88,18 +92,15 @@ class FinalCounts:
     With sites, the matrices are those of `site`, as if all lived there.
     """
 
-    def __init__(self, scenario: Scenario, counts: NDArray[np.float64], site: int = 0) -> None:
-        self._kinds, self._has_sites = kinds_in(scenario), bool(scenario.sites)
-        self._is_uncertain = bool(scenario.uncertainty)
-        if scenario.sites and scenario.has_random_inputs:
-            scenario = site_alone(scenario, site, holds_all=True)
-        self._scenario = scenario
-        self.columns = np.column_stack([counts, counts.sum(axis=1)]).T
+    def __init__(self, rules: Rules, counts: NDArray[np.float64], site: int = 0) -> None:
+        self._rules, self._site = rules, site
+        self.columns = np.concatenate([counts, counts.sum(axis=1, keepdims=True)], axis=1).T
 
     @classmethod
-    def of(cls, scenario: Scenario, censuses: Censuses) -> Self:
-        sizes = censuses.site_counts[:, -1].sum(axis=(0, 2))
-        return cls(scenario, censuses.counts[:, -1], int(sizes.argmax()) if sizes.size else 0)
+    def of(cls, rules: Rules, censuses: Censuses) -> Self:
+        sizes = censuses.site_counts[:, -1]
+        site = int(sizes.sum(axis=(0, 2)).argmax()) if sizes.size else 0
+        return cls(rules, censuses.counts[:, -1], site)
 
     def caution(self, column: int = -1) -> str:
         """Why this column's mean may lie outside its interval, if it may."""
@@ -108,9 +109,10 @@ class FinalCounts:
             return ""
         if not sizes.any():
             return self._none_left(column)
-        if self._is_uncertain and _has_lognormal_tail(sizes):
+        seen = caution(sizes)
+        if seen == SKEWED or (self._whole.uncertainty and _has_lognormal_tail(sizes)):
             return SKEWED
-        if (seen := caution(sizes)) == SKEWED or not self._scenario.has_random_inputs:
+        if not self._scenario.has_random_inputs:
             return seen
         if not (moments := self._last_step if self._is_regulated else self._whole_run):
             return seen
@@ -126,15 +128,31 @@ class FinalCounts:
         return seen if is_safe else SKEWED
 
     def _none_left(self, column: int) -> str:
-        scenario, mean = self._scenario, math.nan
-        is_linear = self._kinds <= {"state"} and not (scenario.is_continuous or self._is_uncertain)
-        if is_linear and not (scenario.origin.agent or self._has_sites) and self._whole_run:
+        scenario, mean = self._whole, math.nan
+        is_linear = self._kinds <= {"state"} and not (
+            scenario.is_continuous or scenario.uncertainty
+        )
+        if is_linear and not (scenario.origin.agent or scenario.sites) and self._whole_run:
             mean = self._whole_run.mean[column]
         if mean == 0:
             return ""
         if column == -1 and math.isfinite(mean) and not scenario.sexes:
             return f"{NONE_LEFT} The matrix projection gives a mean final size of {mean:.3g}."
         return NONE_LEFT
+
+    @cached_property
+    def _whole(self) -> Scenario:
+        return self._rules() if callable(self._rules) else self._rules
+
+    @cached_property
+    def _scenario(self) -> Scenario:
+        if self._whole.sites and self._whole.has_random_inputs:
+            return site_alone(self._whole, self._site, holds_all=True)
+        return self._whole
+
+    @cached_property
+    def _kinds(self) -> set[str]:
+        return kinds_in(self._whole)
 
     @cached_property
     def _is_regulated(self) -> bool:

@@ -23,4 +23,6 @@ class Statistic:
 
 def band(sizes: NDArray[np.float64]) -> NDArray[np.float64]:
     """Quantiles over the first axis. Each is a size that some replicate had."""
-    return np.quantile(sizes, BAND, axis=0, method="inverted_cdf")
+    places = [max(math.ceil(len(sizes) * share - 1), 0) for share in BAND]
+    ordered = np.sort(sizes, axis=0)
+    return np.where(np.isnan(ordered[-1]), np.nan, ordered[places])

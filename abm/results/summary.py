@@ -40,8 +40,11 @@ class Summary:
         return {name: each for name, each in vars(self).items() if isinstance(each, Statistic)}
 
 
-def summarize(scenario: Scenario, censuses: Censuses) -> Summary:
-    if stopped := int(np.isfinite(censuses.stopped_at).sum()):
+def summarize(
+    scenario: Scenario, censuses: Censuses, rules: reliability.Rules | None = None
+) -> Summary:
+    """Given `rules` to judge the intervals by, `scenario` need only share their shape."""
+    if stopped := np.count_nonzero(np.isfinite(censuses.stopped_at)):
         missing = Statistic(
             note=f"{stopped:,} of {len(censuses.counts):,} replicates stopped at the limit, and a "
             "figure from the others alone would be biased."
@@ -58,7 +61,7 @@ def summarize(scenario: Scenario, censuses: Censuses) -> Summary:
     is_exact = scenario.is_one_projection
     first, last = censuses.counts[:, 0].sum(axis=1), censuses.counts[:, -1].sum(axis=1)
     minima = censuses.minima[:, -1]
-    is_counted = np.isin(scenario.stages, settings.threshold_stages)
+    is_counted = [stage in settings.threshold_stages for stage in scenario.stages]
     below = Statistic(note="No threshold was given.")
     if settings.threshold is not None:
         below = _chance(minima < settings.threshold, is_exact)
@@ -69,7 +72,7 @@ def summarize(scenario: Scenario, censuses: Censuses) -> Summary:
     median_time, mean_time = _times_to_extinction(censuses.first_empty, settings.until)
     if settings.engine == "expected":
         empty = ever_empty = median_time = mean_time = _NO_EXTINCTION
-    final = reliability.FinalCounts.of(scenario, censuses)
+    final = reliability.FinalCounts.of(rules or scenario, censuses)
     total = _size(last, is_exact, final.caution())
     return Summary(
         [_size(each, is_exact, final.caution(i)) for i, each in enumerate(final.columns[:-1])],
@@ -139,16 +142,16 @@ def by_sex(counts: NDArray[np.float64], males: NDArray[np.float64]) -> NDArray[n
 def _chance(happened: NDArray[np.bool_], is_exact: bool) -> Statistic:
     if is_exact:
         return Statistic(Estimate(*[float(happened[0])] * 3))
-    return Statistic(estimates.proportion(int(happened.sum()), len(happened)))
+    return Statistic(estimates.proportion(int(np.count_nonzero(happened)), len(happened)))
 
 
 def _times_to_extinction(
     first_empty: NDArray[np.float64], until: float
 ) -> tuple[Statistic, Statistic]:
     """All the living are censored at `until`, so Kaplan and Meier's curve is the plain share."""
-    times = np.nan_to_num(first_empty, nan=np.inf)
+    times = np.fmin(first_empty, np.inf)  # which takes the place of NaN
     _, low, high = estimates.median(times)
-    middle = float(np.quantile(times, 0.5, method="inverted_cdf"))
+    middle = float(np.sort(times)[(len(times) - 1) // 2])
     note = ""
     if math.isinf(middle):
         note = (
@@ -165,14 +168,13 @@ def _times_to_extinction(
     if np.isinf(times).all():  # no spread is seen, yet a share of populations may die out at once
         low, high = until * estimates.proportion(len(times), len(times)).low, until
     note = "One replicate gives no interval." if math.isnan(low) else ""
-    return median, Statistic(Estimate(mean, low, float(np.minimum(high, until))), note=note)
+    return median, Statistic(Estimate(mean, low, float(min(high, until))), note=note)
 
 
 def _size(sizes: NDArray[np.float64], is_exact: bool, caution: str) -> Statistic:
-    value = estimates.mean_size(sizes)
     if len(sizes) == 1:
-        return _alone(value.estimate, is_exact)
-    low, high = map(float, band(sizes))
+        return _alone(float(sizes[0]), is_exact)
+    value, (low, high) = estimates.mean_size(sizes), band(sizes).tolist()
     if caution and not sizes.any():
         return Statistic(value._replace(high=math.nan), (low, high), caution)
     return Statistic(value, (low, high), caution, bool(caution))

@@ -7,7 +7,7 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -36,6 +36,7 @@ from abm.scenario.times import multiples, tidy
 from abm.scenario.uncertainty import Uncertainty
 
 
+@cache
 def features_of(mating: str | None, has_genetics: bool, has_sites: bool) -> frozenset[str]:
     """What an attribute may need."""
     has_two = mating not in (None, "hermaphrodite")
@@ -173,7 +174,8 @@ class ResolvedScenario:
 
     @property
     def attributes(self) -> tuple[Attribute, ...]:
-        return tuple(each for each in ATTRIBUTES if each.needs in {"", *self.features})
+        available = {"", *self.features}
+        return tuple(each for each in ATTRIBUTES if each.needs in available)
 
     @property
     def keeps_individuals(self) -> bool:

@@ -29,7 +29,8 @@ class Varying(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented
-        if any(np.ndim(each) for each in inputs):  # with an array, it is one more element
+        # With an array, it is one more element.
+        if any(not isinstance(each, (Varying, float, int)) and np.ndim(each) for each in inputs):
             return ufunc(*(np.asarray(each, object) for each in inputs))
         return Varying.apply(ufunc, inputs)
 
@@ -37,7 +38,7 @@ class Varying(NDArrayOperatorsMixin):
     def apply(cls, function: Callable[..., Any], arguments: Sequence[Any]) -> "Varying":
         """The result of a function of arrays, given plain or varying numbers."""
         with np.errstate(all="ignore"):
-            return cls(function(*(x.values if isinstance(x, cls) else x for x in arguments)))
+            return cls(function(*[x.values if isinstance(x, cls) else x for x in arguments]))
 
     def agreed(self) -> Any:
         """The value that all the replicates have."""
@@ -48,6 +49,8 @@ class Varying(NDArrayOperatorsMixin):
         return self.values[0].item()
 
     def __bool__(self) -> bool:
+        if np.count_nonzero(self.values) in (0, len(self.values)):
+            return bool(self.values[0])
         return Varying(self.values != 0).agreed()
 
     def __float__(self) -> float:

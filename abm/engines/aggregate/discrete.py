@@ -20,16 +20,25 @@ def step(
 ) -> tuple[dict[str, float], Matings]:
     """With two sexes, the scenario is the one that is divided by sex."""
     after, matings = dict.fromkeys(scenario.stages, 0.0), Matings()
-    if scenario.sexes or (scenario.births and scenario.births[0].male_share):
+    if _has_sexes(scenario):
         after, matings = _with_mates(scenario, rates, draws, world)
     else:
-        changes = _by_columns if len(after) >= _MANY_STAGES else _by_rules
+        changes = _by_rules if goes_by_rules(scenario) else _by_columns
         for stage, size in changes(scenario, rates, draws, world):
             after[stage] += size
     for arrival in scenario.arrivals:
         mean = arrival.mean.expression.value(world)
         after[arrival.to] += draws.poisson(checks.checked(arrival.mean, mean, checks.FINITE, world))
     return after, matings
+
+
+def goes_by_rules(scenario: ResolvedScenario) -> bool:
+    """Whether a step works on each count by itself, and not on arrays of them."""
+    return len(scenario.stages) < _MANY_STAGES and not _has_sexes(scenario)
+
+
+def _has_sexes(scenario: ResolvedScenario) -> bool:
+    return bool(scenario.sexes or (scenario.births and scenario.births[0].male_share))
 
 
 def _by_rules(

@@ -62,7 +62,7 @@ def moments_of(scenario: ResolvedScenario, until: float) -> NDArray[np.float64]:
     changes = scenario.has_random_inputs or environment.series or len(environment.states) > 1
     if changes or not scenario.is_continuous:
         return np.union1d(times, multiples(1, until, "run.until"))
-    return np.unique(times)
+    return np.array(sorted(set(times)), np.float64)
 
 
 def draw_timeline(

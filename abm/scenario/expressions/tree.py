@@ -112,10 +112,9 @@ class Variable(Expression):
                 return self._of_one_sex(world)
             case "sex":
                 return float(who.sex == MALE)
-            case "count":
-                return float(world.counts[self.name])
-            case "N":
-                return float(world.total)
+            case "count" | "N":
+                count: Any = world.counts[self.name] if self.name else world.total
+                return count if type(count) is Varying else float(count)
             case "t":
                 return float(world.time)
             case "draw":

@@ -12,11 +12,13 @@ from abm.scenario.expressions.factors import factorize
 from abm.scenario.expressions.tree import Call, Number, World, kinds_read
 from abm.scenario.resolved import ResolvedScenario
 from abm.scenario.rules import Birth, Event, Fates, Rate
+from abm.scenario.varying import Varying
 from abm.theory.applicability import require_no_history
 from abm.theory.averaging.quadrature import TraitPoints, has_fixed_points, trait_points
 
 Average = TypeVar("Average")
 
+FEW_VALUES = {"trait", "state", "t", "site"}  # an average that reads only these is remembered
 _CACHE_SIZE = 10_000
 
 
@@ -127,7 +129,7 @@ class Averages:
         if key not in self._kinds:
             self._kinds[key] = kinds_read(*(rate.expression for rate in rates))
         kinds = self._kinds[key]
-        if not kinds <= {"trait", "state", "t", "site"}:
+        if not kinds <= FEW_VALUES:
             return work_out()
         state, time = world.state * ("state" in kinds), world.time * ("t" in kinds)
         moment = key, state, time, world.site * ("site" in kinds)
@@ -166,7 +168,9 @@ class Averages:
         """Those who survive, or breed, are no fair sample of the founders if a trait decides it."""
         if is_plain(birth) and not (mean := birth.mean(fates.stage)).per_individual:
             share = birth.male_share.expression.value(world) if birth.male_share else 0.0
-            return Breeding(1.0, float(values_of(mean, checks.FINITE, world, None)), 1.0, share)
+            return Breeding(
+                1.0, _mean(values_of(mean, checks.FINITE, world, None), None), 1.0, share
+            )
         factors = birth.factors(fates.stage)
         is_selected = birth.requires_survival
         cohort = self.cohort([*factors, *fates.rates] if is_selected else factors, world)
@@ -245,7 +249,7 @@ def _offender(
 
 def _mean(values: Any, cohort: TraitPoints | None) -> float:
     if cohort is None or np.ndim(values) == 0:
-        return float(values)
+        return values if isinstance(values, Varying) else float(values)
     defined = np.isfinite(values)
     if not defined.any():
         return math.nan
