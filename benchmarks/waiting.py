@@ -14,6 +14,7 @@ from benchmarks.timing import ROUNDS, print_table
 
 COMMANDS = [
     "--help",
+    "run polar-bear",
     "run earthworm --no-report",
     "run haegeman-loreau --no-report",
 ]

@@ -66,7 +66,8 @@ class Censuses:
 
     def insert(self, first: int, batch: "Censuses") -> None:
         for name, column in vars(batch).items():
-            if name != "states" or column.any():  # zeros that are never written take no memory
+            # Zeros that are never written take no memory.
+            if column.size and (name != "states" or column.any()):
                 getattr(self, name)[first : first + len(column)] = column
 
     def extinct(self, scenario: Scenario) -> NDArray[np.bool_]:

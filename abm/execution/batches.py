@@ -44,6 +44,8 @@ class Queue:
                 return range(0)
             fair_share = max(sum(map(len, self._gaps)) // (2 * workers - 1), 1)
             gap = self._gaps.popleft()
+            if len(gap) < 2 * size:  # what would be left is not worth a batch's overhead
+                size = max(size, self.largest_batch)
             batch = gap[: min(size, fair_share)]
             if rest := gap[len(batch) :]:
                 self._gaps.appendleft(rest)

@@ -174,9 +174,11 @@ class CompiledEngine:
             )
         censuses.states[:] = timeline.states_at(self._census_times)
         snapshots = np.zeros(len(self._census_times), bool)
+        before_dispersal = np.zeros(len(timeline.moments), bool)
         if event_log:
             snapshots = np.isin(self._census_times, list(event_log.snapshots))
-        is_counted = np.isin(scenario.stages, settings.threshold_stages)
+            before_dispersal = np.isin(timeline.moments, list(event_log.before_dispersal))
+        is_counted = np.array([stage in settings.threshold_stages for stage in scenario.stages])
         batch = Batch(
             seed_words(self.seed, self.name, replicates),
             *(
@@ -188,7 +190,7 @@ class CompiledEngine:
             ),
             self._census_times,
             snapshots,
-            np.isin(timeline.moments, list(event_log.before_dispersal if event_log else ())),
+            before_dispersal,
             np.flatnonzero(is_counted & (scenario.has_two_sexes or not is_counted.all())),
             np.arange(classes // 2 if scenario.has_two_sexes else classes, classes),
             2 if scenario.sexes else 1,

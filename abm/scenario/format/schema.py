@@ -43,7 +43,7 @@ def _number_or_expression(value: object) -> int | float | str:
 def _printable(text: str) -> str:
     if not text.strip():
         raise InputError("a name cannot be empty.")
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+    if not text.isprintable() and any(unicodedata.category(x) in ("Cc", "Cs") for x in text):
         raise InputError(f"{text!r} holds a control character. Remove it.")
     return text
 

@@ -222,7 +222,9 @@ class Names:
     ) -> float:
         if key.startswith("run."):
             self._require_certain(value, key, "the [run] table")
-        if self._site is None:
+        if type(value) in (int, float) and value == value:
+            expression: Expression = Number(float(value))
+        elif self._site is None:
             expression = self.rate(value, key, Dependency.PARAMETERS).expression
         elif value in self._read_at_sites:
             expression = self._read_at_sites[value]
@@ -259,8 +261,8 @@ class Names:
         return set[str]().union(*(self.uncertain.get(name, ()) for name in read))
 
     def _require_certain(self, value: Value, key: str, place: str) -> None:
-        with located(key):
-            if read := self.uncertain_in(value):
+        if read := self.uncertain_in(value):
+            with located(key):
                 raise InputError(
                     f"{place} cannot read the uncertain parameter {min(read)}, since all the "
                     "replicates share it."

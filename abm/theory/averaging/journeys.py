@@ -91,7 +91,9 @@ class Journeys:
         self, rate: Rate, route: Route, land: Landscape, origins: np.ndarray, is_checked: bool
     ) -> np.ndarray:
         """The `fates` of one who sets out. They are remembered where they cannot change."""
-        rates = [*route.rates, rate] if route.per_individual else route.rates
+        rates = (
+            [*route.rates, rate] if route.per_individual and rate.per_individual else route.rates
+        )
         kinds, size = kinds_read(*(x.expression for x in rates)), len(land.names)
         if not kinds <= {"trait", "site", "distance", "state"}:
             return self._worked_out(rate, route, land, origins, is_checked)

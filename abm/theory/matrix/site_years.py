@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from abm.errors import InputError
 from abm.scenario.environment.timeline import draw_timeline
@@ -31,6 +30,8 @@ class _Years(NamedTuple):
 
 def linked_groups(model: MatrixModel) -> np.ndarray:
     """A number for each site, which it shares with those that it both reaches and is reached by."""
+    from scipy.sparse.csgraph import connected_components  # which loads all of scipy.linalg
+
     assert model.sites
     return connected_components(model.sites.moves.any(axis=(0, 1)), connection="strong")[1]
 

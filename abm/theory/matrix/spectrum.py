@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import matrix_balance
 
 Matrix = NDArray[np.float64]
 
@@ -68,6 +67,8 @@ class Spectrum:
 
 def _nonzero_eigenvalues(matrix: Matrix) -> Any:
     """Null spaces go first, since rounding turns a k-fold 0 into about 1e-16 ** (1 / k)."""
+    from scipy.linalg import matrix_balance  # slow to load, and a plain run never needs it
+
     matrix, _ = matrix_balance(matrix)
     noise = 1e-14 * len(matrix) * np.abs(matrix).max()
     while len(matrix):
