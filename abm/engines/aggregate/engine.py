@@ -99,7 +99,7 @@ class AggregateEngine:
                 if sought.seekers:
                     matings += sought
                 continue
-            *between, last = self._mean_field.flow(world, end)
+            (*between, last), _ = self._mean_field.flow(world, end)
             yield from between
             counts = dict(last.counts)
             if moment + 1 == len(timeline.moments) or last.time < end:

@@ -20,6 +20,7 @@ Now = TypeVar("Now", World, Landscape)
 
 _SLACK = 1e-6  # the solver may step this far past a size at which a rate reaches its limit
 _NO_FATHER = 1e20 * TINY  # well above the steps by which the solver probes a count of 0
+_HELD = 3_000_000  # about so many words of memory, for the solutions that are remembered
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)  # within one of the solver's steps
 
 
@@ -31,9 +32,25 @@ class _Equations(Generic[Now]):
             for event in averaged_events(scenario, averages)
             for source in event.sources or [None]
         ]
+        self._known: dict[tuple[object, ...], tuple[list[Now], np.ndarray | None]] = {}
+        self._held = 0
 
-    def flow(self, start: Now, end: float) -> list[Now]:
-        """The population at each census and new low, and at `end` or where it became infinite."""
+    def flow(self, start: Now, end: float) -> tuple[list[Now], np.ndarray | None]:
+        """The population at each census and new low, and at `end` or where it became infinite.
+
+        With sites, also who moved from each: who reached each site, and who died on the way.
+        Replicates that have met the same years so far share one solution.
+        """
+        state, draws = self._state(start), np.array(list(start.draws.values()))
+        key = start.time, end, start.state, state.tobytes(), draws.tobytes()
+        if key not in self._known:
+            if self._held > _HELD:
+                self._known, self._held = {}, 0
+            path, moved = self._known[key] = self._solved(start, end), self._take_moved()
+            self._held += len(path) * (10 * len(state) + 100) + (0 if moved is None else moved.size)
+        return self._known[key]
+
+    def _solved(self, start: Now, end: float) -> list[Now]:
         scenario = self._scenario
         path: list[Now] = []
         lows: list[Now] = []
@@ -89,6 +106,10 @@ class _Equations(Generic[Now]):
     def _passed(self, before: float, after: float, at: Callable[[float], Now]) -> None:
         """The solver has taken this step."""
 
+    def _take_moved(self) -> np.ndarray | None:
+        """Since this was last asked."""
+        return None
+
     def _fault(self, now: Now) -> InputError | None:
         try:
             self._check(now)
@@ -131,8 +152,7 @@ class MeanFieldOfSites(_Equations[Landscape]):
         self._journeys = journeys
         self._moved = np.zeros((scenario.site_count, scenario.site_count + 1))
 
-    def take_moved(self) -> np.ndarray:
-        """Since this was last asked, from each site: who reached each, and who died on the way."""
+    def _take_moved(self) -> np.ndarray:
         moved, self._moved = self._moved, np.zeros_like(self._moved)
         return moved
 

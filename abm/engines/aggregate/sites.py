@@ -64,8 +64,8 @@ class Metapopulation:
             if not scenario.is_continuous:
                 land = replace(land, counts=self._stepped(land, draws, matings))
                 continue
-            *between, land = self._mean_field.flow(land, end)
-            _count_migrants(censuses, row, self._mean_field.take_moved())
+            (*between, land), moved = self._mean_field.flow(land, end)
+            _count_migrants(censuses, row, moved)
             yield from between
             if moment + 1 == len(timeline.moments) or land.time < end:
                 yield land

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import abm
 from abm.engines.aggregate import sites
 from abm.errors import InputError
+from abm.execution.jobs import make_engine
 from abm.execution.runner import Runner
 from abm.results.projection import project
 from tests.support.sexes import censuses
@@ -128,3 +129,23 @@ def test_the_projection_of_many_sites_says_how_many_replicates_it_has():
     assert "the first 71 replicates" in found.note
     wanted = censuses(scenario, "expected", 100, 71).counts.mean(axis=0)
     np.testing.assert_allclose(found.counts, wanted)
+
+
+def test_replicates_that_share_their_first_years_are_solved_as_if_alone():
+    scenario = {
+        "time": "continuous",
+        "stages": ["a"],
+        "initial": {"a": 10},
+        "sites": {"p": {"x": 0, "y": 0}, "q": {"x": 1, "y": 0, "initial": {"a": 2}}},
+        "environment": {"states": ["x", "y"], "values": {"food": [1, 0.5]}},
+        "deaths": [{"from": "a", "rate": "0.1 / food"}],
+        "dispersal": [{"rate": "0.2 * food", "kernel": "1 / distance"}],
+        "actions": [{"chance": 0.5, "remove": 0.1}],
+        "run": {"engine": "expected", "until": 2, "seed": 1},
+    }
+    loaded = abm.load(scenario)
+    together = make_engine(loaded).run(range(12))
+    for row in range(12):
+        alone = make_engine(loaded).run([row])
+        np.testing.assert_array_equal(together.site_counts[row], alone.site_counts[0])
+        np.testing.assert_array_equal(together.flows[row], alone.flows[0])
