@@ -114,7 +114,7 @@ class Variable(Expression):
                 return float(who.sex == MALE)
             case "count" | "N":
                 count: Any = world.counts[self.name] if self.name else world.total
-                return count if type(count) is Varying else float(count)
+                return count if type(count) is Varying else float(count)  # type: ignore[return-value]
             case "t":
                 return float(world.time)
             case "draw":

@@ -247,7 +247,7 @@ def _offender(
     return float(values[shares.argmax()]) if shares.sum() > allowed else None
 
 
-def _mean(values: Any, cohort: TraitPoints | None) -> float:
+def _mean(values: Any, cohort: TraitPoints | None) -> Any:
     if cohort is None or np.ndim(values) == 0:
         return values if isinstance(values, Varying) else float(values)
     defined = np.isfinite(values)

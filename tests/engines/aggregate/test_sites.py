@@ -136,7 +136,7 @@ def test_replicates_that_share_their_first_years_are_solved_as_if_alone():
         "time": "continuous",
         "stages": ["a"],
         "initial": {"a": 10},
-        "sites": {"p": {"x": 0, "y": 0}, "q": {"x": 1, "y": 0, "initial": {"a": 2}}},
+        "sites": {"p": {"x": 0, "y": 0}, "q": {"x": 1, "y": 0}},
         "environment": {"states": ["x", "y"], "values": {"food": [1, 0.5]}},
         "deaths": [{"from": "a", "rate": "0.1 / food"}],
         "dispersal": [{"rate": "0.2 * food", "kernel": "1 / distance"}],
