@@ -103,7 +103,7 @@ def _shifts(scores: Array, counts: Array, observed: Array, targets: Array) -> tu
     """
     found, _ = features(np.concatenate([observed[None], counts]))
     own, wanted = np.hstack([scores, found[1:]]), np.hstack([scores, found[[0] * len(scores)]])
-    is_fitted = np.ones(len(own), bool)
+    is_fitted, distances = np.ones(len(own), bool), np.zeros(len(own))
     scale = targets.std(axis=0) + 1e-9
     for _ in range(2):  # the second time, on the nearer half
         fit = Ridge(own[is_fitted], np.vstack([own, wanted]))
@@ -111,7 +111,8 @@ def _shifts(scores: Array, counts: Array, observed: Array, targets: Array) -> tu
         shifts = if_observed - expected
         squares = (shifts / scale) ** 2
         squares[:, :-1] *= np.where(shifts[:, :-1] > 0, _ADDING, 1)
-        distances = squares[:, :-1].mean(axis=1) + _ADDING * squares[:, -1]
+        # Both count: among the nearer half, what set the others apart may no longer show.
+        distances += squares[:, :-1].mean(axis=1) + _ADDING * squares[:, -1]
         is_fitted = distances <= np.median(distances)
     return shifts, distances
 
