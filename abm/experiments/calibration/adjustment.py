@@ -7,6 +7,7 @@ and François 2010). Each score is adjusted given those before it, which keeps a
 import numpy as np
 
 from abm.experiments.calibration.regression import Array, Ridge, log_squares
+from abm.experiments.calibration.summaries import main_components
 
 _ROWS_FOR_A_TERM = 20
 _MOST_STRETCH = 2
@@ -15,7 +16,7 @@ _MOST_STRETCH = 2
 def adjusted(scores: Array, summaries: Array, is_discrete: np.ndarray) -> Array:
     """`summaries` start with the observed row. A choice among a few values is left as it is."""
     rows, size = scores.shape
-    summaries = summaries - summaries[1:].mean(axis=0)
+    summaries = main_components(summaries)
     moved = scores.copy()
     for column in np.flatnonzero(~is_discrete):
         earlier = (np.arange(size) < column) | is_discrete

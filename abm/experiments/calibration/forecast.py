@@ -103,17 +103,16 @@ def _shifts(scores: Array, counts: Array, observed: Array, targets: Array) -> tu
     """
     found, _ = features(np.concatenate([observed[None], counts]))
     own, wanted = np.hstack([scores, found[1:]]), np.hstack([scores, found[[0] * len(scores)]])
-    is_fitted, distances = np.ones(len(own), bool), np.zeros(len(own))
-    scale = targets.std(axis=0) + 1e-9
-    for _ in range(2):  # the second time, on the nearer half
-        fit = Ridge(own[is_fitted], np.vstack([own, wanted]))
-        expected, if_observed = np.split(fit.predict(targets[is_fitted])[1], 2)
-        shifts = if_observed - expected
+    shifts, distances = np.empty_like(targets), np.zeros(len(own))
+    scale, rows = targets.std(axis=0) + 1e-9, np.arange(len(own))
+    for _ in range(2):  # the second time, for the nearer half alone
+        expected, if_observed = Ridge(own[rows], wanted[rows]).predict(targets[rows])
+        shifts[rows] = if_observed - expected
         squares = (shifts / scale) ** 2
         squares[:, :-1] *= np.where(shifts[:, :-1] > 0, _ADDING, 1)
         # Both count: among the nearer half, what set the others apart may no longer show.
         distances += squares[:, :-1].mean(axis=1) + _ADDING * squares[:, -1]
-        is_fitted = distances <= np.median(distances)
+        rows = np.flatnonzero(distances <= np.median(distances))
     return shifts, distances
 
 

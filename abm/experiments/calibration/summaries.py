@@ -16,7 +16,7 @@ _MOST_SERIES, _MOST_PAIRED = 6, 4  # more series are pooled, and more are not ta
 _MOST_MAIN, _MOST_SQUARED, _ROWS_FOR_A_PRODUCT = 24, 6, 50
 _MOST_FITTED, _ROWS_FOR_COVARIANCES = 70_000, 20_000
 _NEIGHBOURS, _LEAST_SHARE, _MOST_SHARE = 2_000, 1 / 16, 1 / 4
-_LEAST_TO_REFIT = 1_500
+_LEAST_TO_REFIT, _LEAST_SPREAD = 1_500, 0.1
 _SHAPE = 0.25  # the weight in the distance of the counts' main components, which keep a fit local
 
 
@@ -34,7 +34,7 @@ def nearest(scores: Array, counts: Array) -> Neighbours:
         groups = [found]
         if summaries is not None:
             # The earlier summaries rest on more simulations, so the features only correct them.
-            groups = [summaries, np.hstack([found, _products(summaries, shape)])]
+            groups = [main_components(summaries), np.hstack([found, _products(summaries, shape)])]
         summaries = _summaries(scores[rows], groups)
         placed = np.column_stack([summaries, _SHAPE * shape[:, :2]])
         distances, count = ((placed[1:] - placed[0]) ** 2).sum(axis=1), len(rows) // 3
@@ -61,6 +61,19 @@ def nearest_by_counts(counts: Array) -> np.ndarray | None:
         return None
     distances = np.nansum((np.sqrt(counts[1:]) - np.sqrt(counts[0])) ** 2, axis=(1, 2))
     return np.argsort(distances, kind="stable")[: max(len(distances) // 50, 30)]
+
+
+def main_components(summaries: Array) -> Array:
+    """Of the means, and then of the log variances. Those that hardly vary are set to 0.
+
+    A summary is in posterior standard deviations, so these can tell little. A regression would
+    scale them up, and follow the noise of their own fit.
+    """
+    parts = []
+    for part in np.split(summaries - summaries[1:].mean(axis=0), 2, axis=1):
+        variances, axes = np.linalg.eigh(part[1:].T @ part[1:] / len(part))
+        parts.append(part @ axes * (variances > _LEAST_SPREAD**2))
+    return np.hstack(parts)
 
 
 def _products(summaries: Array, shape: Array) -> Array:

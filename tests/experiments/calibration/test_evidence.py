@@ -17,9 +17,9 @@ def quantiles(estimate):
     return estimate["low"], estimate["estimate"], estimate["high"]
 
 
-def fitted(case, table, seed):
+def fitted(case, table, **options):
     scenario = case.model.scenario(until=case.model.steps + AHEAD)
-    fit = abm.calibrate(scenario, table, error=case.error, seed=seed, workers=1)
+    fit = abm.calibrate(scenario, table, error=case.error, workers=1, **options)
     totals = fit["forecast"]["total"] if fit["forecast"] else None
     return fit, fit["parameters"] | ({"now": totals[0], "ahead": totals[-1]} if totals else {})
 
@@ -52,7 +52,7 @@ def test_intervals_cover_over_data_sets_from_the_prior():
     covered, warned = Counter(), Counter()
     for index, counts in enumerate(case.observe(paths[:, : model.steps + 1], rng)):
         table = pd.DataFrame({"time": range(len(counts)), "total": counts[:, 0]})
-        fit, found = fitted(case, table, seed=index)
+        fit, found = fitted(case, table, seed=index, simulations=150_000)
         covered.update(x for x in found if found[x]["low"] <= truth[x][index] <= found[x]["high"])
         warned.update(fit["notes"].keys())
         if (index + 1) % 20 == 0:
