@@ -116,7 +116,7 @@ def _against_rebop(
         return life_cycles.events_in(cycle, scenario, engine, until, seed)
 
     def in_rebop(seed: int) -> float:
-        cycle.in_rebop(shorter := until / (10 if cycle.sites > 1 else 1), seed)
+        cycle.in_rebop(shorter := until / (100 if cycle.sites > 1 else 1), seed)
         return cycle.events(shorter)
 
     plain = abm.load(cycle.scenario())

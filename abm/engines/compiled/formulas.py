@@ -32,9 +32,9 @@ from abm.scenario.expressions.tree import (
 from abm.scenario.rules import Rate
 from abm.scenario.varying import Varying, by_replicate
 
-# The kernel's `world` array holds these five, then each stage's count, then the draws, and last
+# The kernel's `world` array holds these six, then each stage's count, then the draws, and last
 # the counts that are read at other sites.
-TIME, STATE, SITE, OTHER_SITE, TOTAL, COUNTS = range(6)
+TIME, STATE, SITE, OTHER_SITE, ONE, TOTAL, COUNTS = range(7)
 
 # A formula that is only a number, or only a `trait` (else -1), is read without a call.
 FORMULA = record(
@@ -147,23 +147,22 @@ class Formulas:
             place += f" + world[{STATE if isinstance(table, BySite) else OTHER_SITE}]"
         return f"numbers[int({place})]"
 
-    def _variable(self, variable: Variable) -> str:
-        stages, draws = (
-            self._scenario.stages,
-            [name for name, _ in self._scenario.environment.draws],
-        )
+    def cell_of(self, variable: Variable) -> int:
+        """The place in a world of a count or a draw."""
+        stages, draws = self._scenario.stages, [x for x, _ in self._scenario.environment.draws]
         if variable.site:
             self.remote += [variable] * (variable not in self.remote)
-            return f"world[{COUNTS + len(stages) + len(draws) + self.remote.index(variable)}]"
+            return COUNTS + len(stages) + len(draws) + self.remote.index(variable)
+        if variable.kind == "draw":
+            return COUNTS + len(stages) + draws.index(variable.name)
+        return TOTAL if variable.kind == "N" else COUNTS + stages.index(variable.name)
+
+    def _variable(self, variable: Variable) -> str:
         match variable.kind:
             case "t":
                 return f"world[{TIME}]"
-            case "N":
-                return f"world[{TOTAL}]"
-            case "count":
-                return f"world[{COUNTS + stages.index(variable.name)}]"
-            case "draw":
-                return f"world[{COUNTS + len(stages) + draws.index(variable.name)}]"
+            case "N" | "count" | "draw":
+                return f"world[{self.cell_of(variable)}]"
             case "trait":
                 return f"traits[{self._traits.index(variable.name)}]"
         attribute = READABLE[variable.kind]

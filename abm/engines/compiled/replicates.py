@@ -52,8 +52,6 @@ class Batch(NamedTuple):
 def start(rules: Rules, pop: Any, batch: Batch, replicate: int) -> None:
     for column in range(len(rules.varying)):
         pop.numbers[rules.varying[column]] = rules.varying_values[replicate][column]
-    if len(rules.varying):
-        pop.status.version += 1
     seed(pop.rng, batch.seeds[replicate])
     pop.status.error, pop.status.lowest = OK, math.inf
     for action in range(len(rules.actions)):  # the replicate may be starting again, with more room

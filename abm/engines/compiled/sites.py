@@ -10,7 +10,7 @@ import numpy as np
 
 from abm.engines.compiled import sum_tree
 from abm.engines.compiled.backend.jit import inlined, kernel, only_with, rare
-from abm.engines.compiled.formulas import COUNTS, OTHER_SITE, SITE, TIME, TOTAL
+from abm.engines.compiled.formulas import COUNTS, ONE, OTHER_SITE, SITE, TIME, TOTAL
 from abm.engines.compiled.random.generator import uniform
 from abm.engines.compiled.random.sampling import first_above
 from abm.engines.compiled.rates import rate
@@ -39,7 +39,7 @@ class Sites(NamedTuple):
             populations = [each._replace(world=each.world.copy()) for each in populations]
             routes = len(rules.routes)
         for site, each in enumerate(populations):
-            each.world[SITE] = site
+            each.world[SITE], each.world[ONE] = site, 1
         levels = sum_tree.level_starts(size)
         weights, weighed_at = np.empty((routes, size, size)), np.zeros((routes, size), np.int64)
         clocks = np.ones(NEVER + 1, np.int64)

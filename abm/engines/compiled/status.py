@@ -21,7 +21,6 @@ STATUS = record(
     census="i8",  # the next one, in continuous time
     proposed="i8",  # events so far
     picks="i8",  # members drawn with equal chances so far
-    version="i8",  # goes up whenever the environment or the numbers may have changed
     seeking="i8",  # how many sought a mate since the last census, and how many found none
     unmated="i8",
     elsewhere="f8",  # how many live at the other sites, in continuous time

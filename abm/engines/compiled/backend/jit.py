@@ -51,7 +51,9 @@ def by_class(versions: Mapping[type, Any]) -> Callable[..., Any]:
     return chosen
 
 
-def only_with(field: str, otherwise: Any = None) -> Callable[[Function], Function]:
+def only_with(
+    field: str, otherwise: Any = None, inline: bool = False
+) -> Callable[[Function], Function]:
     """A kernel for an optional feature, which a named tuple among its arguments has in `field`.
 
     Where that is None, the kernel is not compiled, and a call gives `otherwise` at no cost. If
@@ -72,7 +74,7 @@ def only_with(field: str, otherwise: Any = None) -> Callable[[Function], Functio
             table = next(a for a in arguments if field in getattr(a, "first_words", ()))
             return without if field in table.absent else function
 
-        unregistered.append(Marked(chosen, choose, ()))
+        unregistered.append(Marked(chosen, choose, ("alwaysinline",) * inline))
         return cast(Function, chosen)
 
     return mark

@@ -5,15 +5,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from abm.engines.compiled.backend.jit import inlined, kernel, only_with
+from abm.engines.compiled.backend.jit import inlined, kernel, only_with, rare
 from abm.engines.compiled.backend.structs import Row
+from abm.engines.compiled.continuous.intervals import range_of
 from abm.engines.compiled.continuous.tables import (
     BIRTH,
     DISPERSAL,
-    TRANSITION,
+    Bounds,
     Events,
-    PropensityCache,
-    new_propensity_cache,
 )
 from abm.engines.compiled.event_log import LogBuffer
 from abm.engines.compiled.formulas import COUNTS, TOTAL, individual_of
@@ -35,7 +34,7 @@ class Counts(NamedTuple):
     traits: np.ndarray
     shares: np.ndarray
     chances: np.ndarray  # of removal by an action, for each stage
-    cache: PropensityCache
+    bounds: Bounds
     numbers: np.ndarray
     world: np.ndarray
     rng: Generator
@@ -61,7 +60,8 @@ class Counts(NamedTuple):
             "chances": np.zeros(events.stages),
         }
         return [
-            cls(cache=new_propensity_cache(events), **shared) for _ in range(scenario.site_count)
+            cls(bounds=Bounds.of(events, shared["world"]), **shared)
+            for _ in range(scenario.site_count)
         ]
 
 
@@ -101,31 +101,38 @@ def remove(rules: Rules, events: Events, pop: Counts, action: Row, to: Counts) -
             _count(pop, link.stage, -sampling.binomial(pop.rng, size, pop.chances[link.stage]))
 
 
-def fire(rules: Rules, events: Events, pop: Counts, index: int) -> int:
-    """Returns the change in size, which the caller makes to the total."""
+def fire(rules: Rules, events: Events, pop: Counts, index: int) -> bool:
+    """Returns whether the counts have changed as the channel says."""
     channel = events.channels[index]
-    if channel.rate != NONE:
-        bound = _average(rules, pop, events.sums[index].rate)
-        if not is_accepted(pop, channel.event, _average(rules, pop, channel.rate), bound):
-            return 0
-    if channel.kind == BIRTH and _lacks_father(rules, pop, channel.stage):
-        return 0
-    if _is_leaving(rules, events, pop, index):
-        return 0
-    if channel.kind == TRANSITION:
-        pop.world[COUNTS + channel.stage] -= 1
-        pop.world[COUNTS + channel.to] += 1
-    else:
-        pop.world[COUNTS + channel.counted] += channel.growth
-    return channel.growth
+    if channel.rate != NONE and not _passes_thinning(rules, events, pop, index):
+        return False
+    if _lacks_father(rules, pop, channel) or _is_leaving(rules, events, pop, index):
+        return False
+    change_counts(pop, channel)
+    return True
+
+
+@inlined
+def change_counts(pop: Any, channel: Row) -> None:
+    pop.world[channel.cell] -= channel.loss
+    pop.world[channel.to_cell] += channel.gain
+    pop.world[TOTAL] += channel.gain - channel.loss
+
+
+@rare
+def _passes_thinning(rules: Rules, events: Events, pop: Counts, index: int) -> bool:
+    channel, bound = events.channels[index], _average(rules, pop, events.sums[index].rate)
+    return is_accepted(pop, channel.event, _average(rules, pop, channel.rate), bound)
 
 
 @only_with("sexes", otherwise=False)
-def _lacks_father(rules: Rules, pop: Counts, mother_stage: int) -> bool:
+def _lacks_father(rules: Rules, pop: Counts, channel: Row) -> bool:
+    if channel.kind != BIRTH:
+        return False
     fathers = 0.0
     for link in range(rules.sexes.first, rules.sexes.end):
         stage = rules.links[link].stage
-        fathers += pop.world[COUNTS + stage] - (stage == mother_stage)  # none mates with itself
+        fathers += pop.world[COUNTS + stage] - (stage == channel.stage)  # none mates with itself
     pop.status.seeking += 1
     pop.status.unmated += fathers == 0
     return fathers == 0
@@ -154,9 +161,8 @@ def emigrate(rules: Rules, events: Events, pop: Counts, to: Counts, row: int, st
     _count(to, stage, 1.0)
 
 
-def die(events: Events, pop: Counts, row: int, stage: int) -> int:
+def die(events: Events, pop: Counts, row: int, stage: int) -> None:
     _count(pop, stage, -1.0)
-    return -1
 
 
 def update_environment(rules: Rules, events: Events, pop: Counts) -> None:
@@ -174,6 +180,17 @@ def sum_of(rules: Rules, events: Events, pop: Counts, index: int) -> float:
         return 0.0
     each = math.nan if rate_sum.shared == NONE else raw_rate(rules, pop, rate_sum.shared, 0)
     return size * (each if 0 <= each <= FINITE else _average(rules, pop, rate_sum.rate))
+
+
+def bounds_of(rules: Rules, events: Events, pop: Counts, index: int) -> tuple[float, float]:
+    """The least rate of each member, and the most of all together."""
+    channel, least, most = events.channels[index], 0.0, 0.0
+    is_averaged = rules.formulas[events.sums[index].rate].per_individual
+    for point in range(len(pop.shares) if is_averaged else 1):
+        low, high = range_of(rules, events.steps, pop, channel, point)
+        share = pop.shares[point] if is_averaged else 1.0
+        least, most = least + share * (low if low >= 0 else math.nan), most + share * high
+    return least, most * (1.0 if channel.stage == NONE else pop.bounds.high[channel.cell])
 
 
 @inlined

@@ -18,21 +18,22 @@ from abm.scenario.checks import FINITE
 _TRIES = 200  # at drawing a parent by thinning, before every parent's exact rate is computed
 
 
-def fire(rules: Rules, events: Events, pop: Population, index: int) -> int:
-    """Returns the change in size."""
+def fire(rules: Rules, events: Events, pop: Population, index: int) -> bool:
+    """Returns whether the counts have changed as the channel says."""
     channel, row = events.channels[index], NONE
     # A weighted birth comes at the unweighted rate; the weights then decide whose it is.
     if channel.kind != ARRIVAL and (channel.weighted_sums == NONE or channel.rate != NONE):
         row = draw_member(rules, events, pop, index)
     if channel.rate != NONE and not _passes_thinning(rules, events, pop, channel, index, row):
-        return 0
+        return False
     if channel.kind == DEATH:
-        return die(events, pop, row, channel.stage)
+        die(events, pop, row, channel.stage)
+        return True
     if channel.kind == TRANSITION:
         population.move(rules, events, pop, row, channel.stage, channel.to)
-        return 0
+        return True
     if _is_leaving(rules, pop, channel, row):
-        return 0
+        return False
     return _give_birth(rules, events, pop, channel, row)
 
 
@@ -44,23 +45,22 @@ def _is_leaving(rules: Rules, pop: Population, channel: Row, row: int) -> bool:
 
 
 @inlined
-def die(events: Events, pop: Population, row: int, stage: int) -> int:
+def die(events: Events, pop: Population, row: int, stage: int) -> None:
     population.log_event(pop, DIED, row)
     pedigree.leave(pop, row)
     population.leave(events, pop, row, stage)
-    return -1
 
 
 @inlined
-def _give_birth(rules: Rules, events: Events, pop: Population, channel: Row, parent: int) -> int:
+def _give_birth(rules: Rules, events: Events, pop: Population, channel: Row, parent: int) -> bool:
     """An arrival is a birth whose parent is NONE."""
     if channel.weighted_sums != NONE:
         parent = _draw_parent(rules, events, pop, channel)
         if parent == NONE:
-            return 0
+            return False
     father = father_of_newborn(rules, events, pop, parent)
     if father == NO_BIRTH or not population.has_room(pop, channel.to, 1.0, 1.0):
-        return 0
+        return False
     time = pop.world[TIME]
     born = time - pop.numbers[channel.age]
     population.join(rules, events, pop, channel.to, parent, father, born, time)
@@ -68,7 +68,7 @@ def _give_birth(rules: Rules, events: Events, pop: Population, channel: Row, par
         _update_parent_leaves(rules, events, pop, parent)
     if events.reads_breeding and father != NONE:
         _update_parent_leaves(rules, events, pop, father)
-    return 1
+    return True
 
 
 @rare

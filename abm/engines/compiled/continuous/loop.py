@@ -6,10 +6,10 @@ from typing import Any
 from abm.engines.compiled import actions, replicates
 from abm.engines.compiled.backend.jit import kernel, only_with
 from abm.engines.compiled.census import take_census
-from abm.engines.compiled.continuous import kinds, propensities
-from abm.engines.compiled.continuous.direct_method import add_to_whole, run_until
+from abm.engines.compiled.continuous import kinds
+from abm.engines.compiled.continuous.gillespie import count_elsewhere, run_until
 from abm.engines.compiled.continuous.tables import Events
-from abm.engines.compiled.formulas import TIME, TOTAL
+from abm.engines.compiled.formulas import COUNTS, TIME, TOTAL
 from abm.engines.compiled.replicates import Batch
 from abm.engines.compiled.sites import Sites, add_up, coin_at, count_migrants, enter_moment, start
 from abm.engines.compiled.status import OK
@@ -43,10 +43,10 @@ def run_events(rules: Rules, table: Events, sites: Sites, batch: Batch, first: i
 def _start_moment(
     rules: Rules, table: Events, sites: Sites, batch: Batch, replicate: int, moment: int
 ) -> None:
-    propensities.expire_cache(table, sites.whole)
     for site in range(len(sites.populations)):
         enter_moment(sites, site, batch, replicate, moment)
         if moment == 0:
+            sites.populations[site].bounds.state.exact_events = 0
             kinds.empty(table, sites.populations[site])
         else:
             kinds.update_environment(rules, table, sites.populations[site])
@@ -99,11 +99,12 @@ def _add(
     born: float,
     entered: float,
 ) -> None:
-    _add_to_whole(rules, table, sites, pop, -1.0)
+    count_elsewhere(rules, sites, pop)
     kinds.add(rules, table, pop, number, stage, born, entered)
-    _add_to_whole(rules, table, sites, pop, 1.0)
+    _add_to_whole(rules, sites, number, stage)
 
 
 @only_with("routes")
-def _add_to_whole(rules: Rules, table: Events, sites: Sites, pop: Any, sign: float) -> None:
-    add_to_whole(table, sites, pop, sign)
+def _add_to_whole(rules: Rules, sites: Sites, number: float, stage: int) -> None:
+    sites.whole.world[TOTAL] += number
+    sites.whole.world[COUNTS + stage] += number

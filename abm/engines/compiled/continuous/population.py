@@ -13,7 +13,7 @@ from abm.engines.compiled import heredity, newcomers, sum_tree
 from abm.engines.compiled.backend.jit import inlined, kernel
 from abm.engines.compiled.backend.structs import Row
 from abm.engines.compiled.continuous import rejection
-from abm.engines.compiled.continuous.tables import Events, PropensityCache, new_propensity_cache
+from abm.engines.compiled.continuous.tables import Bounds, Events
 from abm.engines.compiled.event_log import LogBuffer, log_individual, logs_events
 from abm.engines.compiled.formulas import COUNTS, TIME, TOTAL, individual_of
 from abm.engines.compiled.pedigree import Pedigree
@@ -40,7 +40,7 @@ class Population(NamedTuple):
     totals: np.ndarray  # of the weighted sums, as last computed
     values: np.ndarray  # a spare number for each row
     trait_buffer: newcomers.TraitBuffer
-    cache: PropensityCache
+    bounds: Bounds
     numbers: np.ndarray
     world: np.ndarray
     rng: Generator
@@ -72,7 +72,7 @@ class Population(NamedTuple):
                 samplers=np.zeros(len(events.trees), rejection.SAMPLER),
                 round_words=np.zeros((len(events.trees), rejection.ROUND_WORDS), np.uint64),
                 picks=np.zeros(rejection.PICKS, np.uint64),
-                cache=new_propensity_cache(events),
+                bounds=Bounds.of(events, shared["world"]),
                 **shared,
             )
             for site, own in enumerate(blocks)
@@ -217,7 +217,14 @@ def _put(pop: Population, tree: int, size: int, place: int, value: float) -> Non
     if pop.samplers[tree].is_active:
         pop.trees[tree][place] = value
     else:
-        sum_tree.put(pop.trees[tree], pop.levels, size, place, value)
+        _put_in_tree(pop, tree, size, place, value)
+
+
+@kernel
+def _put_in_tree(pop: Population, tree: int, size: int, place: int, value: float) -> None:
+    sum_tree.put(pop.trees[tree], pop.levels, size, place, value)
+    total = sum_tree.total(pop.trees[tree], pop.levels, size)
+    pop.bounds.state.is_stale |= not pop.samplers[tree].low <= total <= pop.samplers[tree].high
 
 
 @inlined

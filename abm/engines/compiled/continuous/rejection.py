@@ -22,7 +22,8 @@ from abm.engines.compiled.random.generator import Generator, take
 from abm.engines.compiled.tables import NONE
 from abm.scenario.checks import FINITE
 
-SAMPLER = record(bound="f8", rounds="i8", updated_at="i8", is_active="i8")
+# A tree whose total is a propensity's factor has a range for it, from `low` to `high`.
+SAMPLER = record(bound="f8", rounds="i8", updated_at="i8", is_active="i8", low="f8", high="f8")
 SPARE_LEAVES = 256  # always 0, after the last member's
 
 _TRIES = 8  # in a round, which has no branch to guess
@@ -38,6 +39,7 @@ _LARGE = 1 << 14  # members, who no longer fit in the processor's cache
 def start(pop: Any, tree: int, needs_total: bool) -> None:
     sampler = pop.samplers[tree]
     sampler.bound, sampler.is_active = 0.0, not needs_total
+    sampler.low, sampler.high = 0.0, math.inf
     sampler.rounds = sampler.updated_at = 0
     draw_words(pop.rng, pop.round_words[tree], 0, ROUND_WORDS)
 

@@ -7,12 +7,13 @@ terms in it.
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from abm.engines.compiled.backend.structs import integers, record
-from abm.engines.compiled.formulas import Formulas
+from abm.engines.compiled.backend.structs import Row, integers, record
+from abm.engines.compiled.continuous.intervals import COUNT, STEP, add_steps
+from abm.engines.compiled.formulas import COUNTS, ONE, Formulas
 from abm.engines.compiled.tables import NONE
 from abm.loading.scenario import Scenario
 from abm.scenario.attributes import CHANGED_BY_BREEDING
@@ -32,36 +33,50 @@ RATE_SUM = integers("stage rate weight shared tree")
 TREE = integers("stage own reads_environment reads_breeding needs_total")
 # Channel i has rate sum i. `rate` is NONE unless it is thinned. A weighted rule has a sum of
 # bound × weight for each of its `sources`, from `weighted_sums` on; if it is thinned, the sums of
-# rate × weight follow. An event changes the size, and the stage `counted`, by `growth`.
-CHANNEL = integers("stage counted to growth kind event rate weighted_sums sources age route")
-_GROWTH = {BIRTH: 1, DEATH: -1, TRANSITION: 0, ARRIVAL: 1, DISPERSAL: 0}
-# The propensities as they are at this `size` and `version`; see propensities.py.
-SLOT = record(size="f8", version="i8", mean_wait="f8")
-_SLOTS = 1 << 10
+# rate × weight follow. An event takes `loss` from the world's `cell`, which counts the stage, and
+# adds `gain` to `to_cell`. The steps give the range of the rate, or of its shared factor.
+CHANNEL = record(
+    **dict.fromkeys(("stage", "to", "kind", "event", "rate", "weighted_sums", "sources"), "i4"),
+    **dict.fromkeys(("age", "route", "cell", "to_cell", "first_step", "end_step"), "i4"),
+    loss="f8",
+    gain="f8",
+)
+_CHANGES = {BIRTH: (0, 1), DEATH: (1, 0), TRANSITION: (1, 1), ARRIVAL: (0, 1), DISPERSAL: (0, 0)}
+# `total` is that of the upper bounds. They are the propensities for so many more `exact_events`.
+_STATE = record(total="f8", is_stale="i8", exact_events="i8")
 
 
 class Events(NamedTuple):
     channels: np.ndarray
     sums: np.ndarray
     trees: np.ndarray
+    steps: np.ndarray
+    ranged_cells: np.ndarray  # of the world: the counts on which some propensity depends
     father_sums: int  # the sums from this one on are of the fathers' weights
     stages: int
-    depends_on_size_alone: bool  # and on the environment: true of every channel's total
-    reads_environment: bool  # true of some channel's total
+    has_bounds: bool  # true of every channel
     reads_breeding: bool  # true of some tree
 
 
-class PropensityCache(NamedTuple):
-    slots: np.ndarray
-    thresholds: np.ndarray  # slot, channel: cumulative shares × 2⁵³; the last four end a search
-    cumulative: np.ndarray  # the propensities, as last added up
+class Bounds(NamedTuple):
+    """Those of one site; see bounds.py."""
 
+    low: np.ndarray  # for each cell of the world, its range
+    high: np.ndarray
+    starts: np.ndarray  # the sum of the upper bounds before each channel, padded to a power of 2
+    least: np.ndarray  # each channel's lower bound, for each member of its stage
+    step_low: np.ndarray
+    step_high: np.ndarray
+    state: Row
 
-def new_propensity_cache(events: Events) -> PropensityCache:
-    slots = np.zeros(_SLOTS if events.depends_on_size_alone else 1, SLOT)
-    slots["size"] = math.nan
-    thresholds = np.full((len(slots), len(events.channels) + 4), 1 << 62)
-    return PropensityCache(slots, thresholds, np.zeros(len(events.channels)))
+    @classmethod
+    def of(cls, events: Events, world: np.ndarray) -> Self:
+        length = 1 << max(len(events.channels) - 1, 0).bit_length()
+        low, high = np.full(len(world), -math.inf), np.full(len(world), math.inf)
+        steps = np.zeros((2, len(events.steps)))
+        return cls(
+            low, high, np.full(length, math.inf), np.zeros(length), *steps, np.zeros((), _STATE)
+        )
 
 
 def tabulate_events(scenario: Scenario, formulas: Formulas, *, by_counts: bool) -> Events:
@@ -90,6 +105,21 @@ def tabulate_events(scenario: Scenario, formulas: Formulas, *, by_counts: bool) 
 
     sums = [rate_sum(stage, event.bound) for event in events for stage in event.sources or [None]]
     channels: list[tuple[float, ...]] = []
+    steps: list[tuple[int, ...]] = []
+    cells = {stage: COUNTS + place for stage, place in index.items()} | {None: ONE}
+
+    def steps_of(rate: Rate) -> tuple[int, int]:
+        """There are none where the propensity is a sum that must be taken anew at each event."""
+        first, factors = len(steps), factorize(rate.expression)
+        if expression := rate.expression if by_counts else factors and factors.shared:
+            add_steps(
+                steps,
+                expression,
+                lambda part: formulas.add(replace(rate, expression=part), math.inf),
+                formulas.cell_of,
+            )
+        return first, len(steps)
+
     for number, event in enumerate(events):
         weighted = len(sums) if event.weight else NONE
         needs_total = len(event.sources) > 1 or event.max_rate is not None
@@ -97,25 +127,26 @@ def tabulate_events(scenario: Scenario, formulas: Formulas, *, by_counts: bool) 
             sums += [rate_sum(stage, rate, event.weight, needs_total) for stage in event.sources]
         thinned = formula(event.rate) if event.max_rate else NONE
         kind, to, age = KINDS.index(event.kind), index[event.to], formulas.add_number(event.age)
-        rule = to, _GROWTH[kind], kind, number, thinned, weighted, len(event.sources), age
         route = sum(each.route is not None for each in events[:number])
-        for stage in map(index.__getitem__, event.sources or [None]):
-            channels.append((stage, stage if kind == DEATH else to, *rule, route))
+        rule = to, kind, number, thinned, weighted, len(event.sources), age, route
+        ranged = steps_of(event.bound)
+        for stage in event.sources or [None]:
+            changed = cells[stage], cells[stage if event.to is None else event.to]
+            channels.append((index[stage], *rule, *changed, *ranged, *_CHANGES[kind]))
     father_sums = len(sums)
     if scenario.sexes and scenario.is_continuous:
         weight = scenario.sexes.father_weight or Rate("sexes.father_weight", "1", Number(1.0))
         sums += [rate_sum(stage, weight) for stage in scenario.sexes.fathers]
-    bounds = [event.bound for event in events]
-    table = np.array(trees, TREE)
+    table, by_channel = np.array(trees, TREE), np.array(channels, CHANNEL)
+    read = {cell for operation, cell, *_ in steps if operation == COUNT}
     return Events(
-        np.array(channels, CHANNEL),
+        by_channel,
         np.array(sums, RATE_SUM),
         table,
+        np.array(steps, STEP),
+        np.array(sorted(read.union(by_channel["cell"].tolist()) - {ONE}), np.int64),
         father_sums,
         len(stages),
-        len(stages) == 1
-        and not scenario.sites
-        and (by_counts or not any(bound.per_individual for bound in bounds)),
-        bool(kinds_read(*(bound.expression for bound in bounds)) & _ENVIRONMENT),
+        bool((by_channel["first_step"] < by_channel["end_step"]).all()),
         bool(table["reads_breeding"].any()),
     )

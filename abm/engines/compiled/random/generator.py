@@ -116,9 +116,3 @@ def take_up_to(rng: Generator, count: int) -> tuple[int, int]:
 @inlined
 def uniform(rng: Generator) -> float:
     return rng.uniforms[take(rng, 1)]
-
-
-@inlined
-def bits(rng: Generator, index: int) -> int:
-    """A uniform number times 2⁵³, since whole numbers are quicker to compare."""
-    return np.int64(rng.words[index] >> uint64(11))  # type: ignore[return-value]
