@@ -10,6 +10,7 @@ import numpy as np
 
 from abm.engines.compiled import sum_tree
 from abm.engines.compiled.backend.jit import inlined, kernel, only_with, rare
+from abm.engines.compiled.backend.structs import record
 from abm.engines.compiled.formulas import COUNTS, ONE, OTHER_SITE, SITE, TIME, TOTAL
 from abm.engines.compiled.random.generator import uniform
 from abm.engines.compiled.random.sampling import first_above
@@ -20,6 +21,7 @@ from abm.engines.compiled.tables import CHANGE, ENVIRONMENT, NEVER, NONE, Rules
 from abm.scenario.checks import FINITE
 
 STAYS, DIES = -1, -2  # in place of a destination
+_PROPOSAL, _MOST_PROPOSALS = record(time="f8", number="f8", channel="i8", site="i8"), 64
 
 
 class Sites(NamedTuple):
@@ -30,6 +32,7 @@ class Sites(NamedTuple):
     clocks: np.ndarray  # one for each time that a kernel's weights may last
     propensities: np.ndarray  # of the sites, as a sum tree, in continuous time
     levels: np.ndarray
+    proposals: np.ndarray  # see continuous/proposals.py
 
     @classmethod
     def of(cls, populations: list[Any], rules: Rules) -> Self:
@@ -43,7 +46,8 @@ class Sites(NamedTuple):
         levels = sum_tree.level_starts(size)
         weights, weighed_at = np.empty((routes, size, size)), np.zeros((routes, size), np.int64)
         clocks = np.ones(NEVER + 1, np.int64)
-        return cls(populations, whole, weights, weighed_at, clocks, np.zeros(levels[-1]), levels)
+        tree, proposals = np.zeros(levels[-1]), np.zeros(_MOST_PROPOSALS, _PROPOSAL)
+        return cls(populations, whole, weights, weighed_at, clocks, tree, levels, proposals)
 
 
 @only_with("routes")

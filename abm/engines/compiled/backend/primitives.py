@@ -90,8 +90,23 @@ def _emit_pick(builder: Any, _: Any, condition: Any, a: Any, b: Any) -> Any:
     return builder.bitcast(word, a.type)
 
 
+def _emit_as(kind: Any) -> Callable[..., Any]:
+    return lambda builder, _, value: builder.bitcast(value, kind)
+
+
+def bits_of(number: float) -> int:
+    """Numbers from 0 up have the order of their bits, which are quicker to compare."""
+    return int(np.float64(number).view(np.int64))
+
+
+def number_of(bits: np.uint64) -> float:
+    return np.uint64(bits).view(np.float64)
+
+
 _PAIR = types.Tuple([types.int64, types.float64])
 _compile_as(call, lambda address, arguments: types.float64, _emit_call)
+_compile_as(bits_of, lambda number: types.int64(types.float64), _emit_as(_WORD))
+_compile_as(number_of, lambda bits: types.float64(types.uint64), _emit_as(_DOUBLE))
 _compile_as(clear, lambda row: types.void, _emit_clear)
 _compile_as(pick, lambda condition, a, b: a(types.boolean, a, a), _emit_pick)
 _compile_as(prefetch, lambda array, index: types.void(array, types.int64), _emit_prefetch)

@@ -11,11 +11,12 @@ import math
 from typing import Any
 
 from abm.engines.compiled.backend.jit import by_class, inlined, kernel, rare
-from abm.engines.compiled.backend.primitives import pick
+from abm.engines.compiled.backend.primitives import bits_of
+from abm.engines.compiled.backend.structs import Row
 from abm.engines.compiled.continuous import counts, sums
 from abm.engines.compiled.continuous.counts import Counts
 from abm.engines.compiled.continuous.population import Population
-from abm.engines.compiled.continuous.tables import Bounds, Events
+from abm.engines.compiled.continuous.tables import Events
 from abm.engines.compiled.status import BAD_SUM, fail
 from abm.engines.compiled.tables import Rules
 from abm.scenario.checks import FINITE
@@ -28,24 +29,17 @@ _bounds_of = by_class({Population: sums.bounds_of, Counts: counts.bounds_of})
 
 
 @inlined
-def choose_channel(bounds: Bounds, u: float) -> tuple[int, float]:
-    """A channel in proportion to its upper bound, and a uniform number below that bound."""
-    target, channel, step = u * bounds.state.total, 0, len(bounds.starts) >> 1
-    while step:
-        channel = pick(target >= bounds.starts[channel + step], channel + step, channel)
-        step >>= 1
-    return channel, target - bounds.starts[channel]
-
-
-@inlined
-def is_real(rules: Rules, events: Events, pop: Any, channel: int, number: float) -> bool:
+def is_real(rules: Rules, events: Events, pop: Any, proposal: Row) -> bool:
+    channel, number = proposal.channel, proposal.number
     least = pop.bounds.least[channel] * pop.world[events.channels[channel].cell]
     return number < least or number < _propensity(rules, events, pop, channel)
 
 
 @inlined
-def has_left(pop: Any, cell: int) -> bool:
-    return (pop.world[cell] < pop.bounds.low[cell]) | (pop.world[cell] > pop.bounds.high[cell])
+def has_left(pop: Any, fallen: int, risen: int) -> bool:
+    """Whether one cell is below its range, or another above."""
+    is_below = bits_of(pop.world[fallen]) < bits_of(pop.bounds.low[fallen])
+    return is_below or bits_of(pop.world[risen]) > bits_of(pop.bounds.high[risen])
 
 
 @rare

@@ -72,7 +72,7 @@ class Bounds(NamedTuple):
     @classmethod
     def of(cls, events: Events, world: np.ndarray) -> Self:
         length = 1 << max(len(events.channels) - 1, 0).bit_length()
-        low, high = np.full(len(world), -math.inf), np.full(len(world), math.inf)
+        low, high = np.zeros(len(world)), np.full(len(world), math.inf)
         steps = np.zeros((2, len(events.steps)))
         return cls(
             low, high, np.full(length, math.inf), np.zeros(length), *steps, np.zeros((), _STATE)

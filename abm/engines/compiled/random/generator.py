@@ -13,10 +13,12 @@ import numpy as np
 from numpy import uint64
 
 from abm.engines.compiled.backend.jit import inlined, kernel, rare
+from abm.engines.compiled.backend.primitives import number_of
 from abm.engines.compiled.backend.structs import Row, record
 
 LANES = 64
 BUFFER_WORDS = 8 * LANES
+_BITS_OF_ONE = uint64(0x3FF << 52)
 _WARM_UP = 12  # words that SFC64 throws away after seeding
 
 
@@ -61,8 +63,8 @@ def next_word(rng: Generator) -> uint64:
 
 @inlined
 def fraction(word: uint64) -> float:
-    """Its top 53 bits, as a number from 0 up to, but never, 1."""
-    return float(np.int64(word >> uint64(11))) * 2.0**-53
+    """Its top 52 bits, as a number from 0 up to, but never, 1. This form suits the vector units."""
+    return number_of(word >> uint64(12) | _BITS_OF_ONE) - 1.0
 
 
 @kernel
