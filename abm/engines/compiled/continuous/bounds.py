@@ -31,8 +31,12 @@ _bounds_of = by_class({Population: sums.bounds_of, Counts: counts.bounds_of})
 @inlined
 def is_real(rules: Rules, events: Events, pop: Any, proposal: Row) -> bool:
     channel, number = proposal.channel, proposal.number
-    least = pop.bounds.least[channel] * pop.world[events.channels[channel].cell]
-    return number < least or number < _propensity(rules, events, pop, channel)
+    count = pop.world[events.channels[channel].cell]
+    is_under, is_over = (
+        number < pop.bounds.least[channel] * count,
+        number >= pop.bounds.most[channel] * count,
+    )
+    return is_under if is_under | is_over else number < _propensity(rules, events, pop, channel)
 
 
 @inlined
@@ -75,7 +79,7 @@ def _set_ranges(events: Events, pop: Any, scale: float) -> float:
     widest = 0.0
     for index in range(len(events.ranged_cells)):
         cell = events.ranged_cells[index]
-        width = float(int(scale * (2 + 1.5 * math.sqrt(pop.world[cell]))))
+        width = float(int(scale * (1 + math.sqrt(pop.world[cell]))))
         pop.bounds.low[cell] = max(pop.world[cell] - width, 0.0)
         pop.bounds.high[cell], widest = pop.world[cell] + width, max(widest, width)
     return widest
@@ -86,11 +90,11 @@ def _set_bounds(rules: Rules, events: Events, pop: Any) -> bool:
     """Returns whether they are valid, and tight enough."""
     bounds, total, least_total = pop.bounds, 0.0, 0.0
     for channel in range(len(events.channels)):
-        least, most = _bounds_of(rules, events, pop, channel)
+        least, most, whole = _bounds_of(rules, events, pop, channel)
         if not least >= 0:  # the rate itself may then be a mistake, which must not go unseen
             return False
-        bounds.starts[channel], bounds.least[channel] = total, least
-        total += most
+        bounds.starts[channel], bounds.least[channel], bounds.most[channel] = total, least, most
+        total += whole
         least_total += least * pop.world[events.channels[channel].cell]
     bounds.state.total = total
     return total <= FINITE and total <= _MOST_PROPOSALS * least_total

@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.engines.compiled.backend.jit import inlined, kernel, only_with, rare
 from abm.engines.compiled.backend.structs import Row
-from abm.engines.compiled.continuous.intervals import range_of
+from abm.engines.compiled.continuous.intervals import Range, range_of
 from abm.engines.compiled.continuous.tables import (
     BIRTH,
     DISPERSAL,
@@ -114,7 +114,7 @@ def fire(rules: Rules, events: Events, pop: Counts, index: int) -> bool:
 
 @inlined
 def change_counts(pop: Any, channel: Row) -> None:
-    pop.world[channel.cell] -= channel.loss
+    pop.world[channel.from_cell] -= channel.loss
     pop.world[channel.to_cell] += channel.gain
     pop.world[TOTAL] += channel.gain - channel.loss
 
@@ -182,15 +182,14 @@ def sum_of(rules: Rules, events: Events, pop: Counts, index: int) -> float:
     return size * (each if 0 <= each <= FINITE else _average(rules, pop, rate_sum.rate))
 
 
-def bounds_of(rules: Rules, events: Events, pop: Counts, index: int) -> tuple[float, float]:
-    """The least rate of each member, and the most of all together."""
+def bounds_of(rules: Rules, events: Events, pop: Counts, index: int) -> Range:
     channel, least, most = events.channels[index], 0.0, 0.0
     is_averaged = rules.formulas[events.sums[index].rate].per_individual
     for point in range(len(pop.shares) if is_averaged else 1):
         low, high = range_of(rules, events.steps, pop, channel, point)
         share = pop.shares[point] if is_averaged else 1.0
         least, most = least + share * (low if low >= 0 else math.nan), most + share * high
-    return least, most * (1.0 if channel.stage == NONE else pop.bounds.high[channel.cell])
+    return least, most, most * (1.0 if channel.stage == NONE else pop.bounds.high[channel.cell])
 
 
 @inlined

@@ -21,11 +21,13 @@ _TRIES = 200  # at drawing a parent by thinning, before every parent's exact rat
 def fire(rules: Rules, events: Events, pop: Population, index: int) -> bool:
     """Returns whether the counts have changed as the channel says."""
     channel, row = events.channels[index], NONE
+    if channel.picks_uniformly:
+        row = rejection.draw_uniformly(pop, channel.stage)
     # A weighted birth comes at the unweighted rate; the weights then decide whose it is.
-    if channel.kind != ARRIVAL and (channel.weighted_sums == NONE or channel.rate != NONE):
-        row = draw_member(rules, events, pop, index)
-    if channel.rate != NONE and not _passes_thinning(rules, events, pop, channel, index, row):
-        return False
+    elif channel.weighted_sums == NONE or channel.rate != NONE:
+        row = NONE if channel.kind == ARRIVAL else draw_member(rules, events, pop, index)
+        if channel.rate != NONE and not _passes_thinning(rules, events, pop, channel, index, row):
+            return False
     if channel.kind == DEATH:
         die(events, pop, row, channel.stage)
         return True
@@ -59,7 +61,9 @@ def _give_birth(rules: Rules, events: Events, pop: Population, channel: Row, par
         if parent == NONE:
             return False
     father = father_of_newborn(rules, events, pop, parent)
-    if father == NO_BIRTH or not population.has_room(pop, channel.to, 1.0, 1.0):
+    if father == NO_BIRTH:
+        return False
+    if not (population.is_within_limit(pop, 1.0) and population.has_room(pop, channel.to, 1)):
         return False
     time = pop.world[TIME]
     born = time - pop.numbers[channel.age]

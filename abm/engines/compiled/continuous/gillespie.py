@@ -75,7 +75,7 @@ def _fire(
 @inlined
 def _renew_if_stale(rules: Rules, table: Events, sites: Sites, site: int, channel: Row) -> bool:
     pop = sites.populations[site]
-    has_left = bounds.has_left(pop, channel.cell, channel.to_cell)
+    has_left = bounds.has_left(pop, channel.from_cell, channel.to_cell)
     if has_left or bounds.has_left(pop, TOTAL, TOTAL) or pop.bounds.state.is_stale:
         _renew(rules, table, sites, site)
         return True

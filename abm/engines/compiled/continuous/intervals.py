@@ -27,6 +27,8 @@ _OPERATIONS = (
 FORMULA, COUNT, UNKNOWN, CHOOSE, ADD, SUBTRACT, MULTIPLY, DIVIDE = range(8)
 FLOOR_DIVIDE, POWER, LESS, LESS_OR_EQUAL, MIN, MAX, EXP, LOG, SQRT = range(8, 17)
 
+Range = tuple[float, float, float]
+
 
 def add_steps(
     steps: list[tuple[int, ...]],

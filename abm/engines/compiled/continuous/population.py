@@ -103,7 +103,7 @@ def add(
     born: float,
     entered: float,
 ) -> None:
-    if has_room(pop, stage, number, number):
+    if is_within_limit(pop, number) and has_room(pop, stage, int(number)):
         for _ in range(int(number)):
             _add_immigrant(rules, events, pop, stage, born, entered)
 
@@ -116,11 +116,16 @@ def _add_immigrant(
 
 
 @inlined
-def has_room(pop: Population, stage: int, entering: float, growth: float) -> bool:
+def is_within_limit(pop: Population, growth: float) -> bool:
     if pop.status.elsewhere + pop.world[TOTAL] + growth > pop.status.limit:
         fail(pop, AT_LIMIT, NONE, 0.0)
         return False
-    if pop.world[COUNTS + stage] + entering > pop.starts[stage + 1] - pop.starts[stage]:
+    return True
+
+
+@inlined
+def has_room(pop: Population, stage: int, entering: int) -> bool:
+    if pop.starts[stage] + pop.sizes[stage] + entering > pop.starts[stage + 1]:
         fail(pop, OUT_OF_ROOM, stage, 0.0)
         return False
     return True
@@ -158,9 +163,9 @@ def join(
     log_event(pop, JOINED, row)
 
 
-@kernel
+@inlined
 def move(rules: Rules, events: Events, pop: Population, row: int, stage: int, to: int) -> None:
-    if has_room(pop, to, 1.0, 0.0):
+    if has_room(pop, to, 1):
         new_row = pop.starts[to] + pop.sizes[to]
         newcomers.copy_row(pop, row, new_row)
         pop.individuals[new_row].stage, pop.individuals[new_row].entered = to, pop.world[TIME]
@@ -173,7 +178,7 @@ def move(rules: Rules, events: Events, pop: Population, row: int, stage: int, to
 def emigrate(
     rules: Rules, events: Events, pop: Population, to: Population, row: int, stage: int
 ) -> None:
-    if has_room(to, stage, 1.0, -math.inf):
+    if has_room(to, stage, 1):
         new_row = to.starts[stage] + to.sizes[stage]
         newcomers.copy_row(pop, row, new_row)
         _enter(rules, events, to, stage)
@@ -230,7 +235,7 @@ def _put_in_tree(pop: Population, tree: int, size: int, place: int, value: float
 @inlined
 def _count(pop: Population, stage: int, change: int) -> None:
     pop.sizes[stage] += change
-    pop.world[COUNTS + stage] += change
+    pop.world[COUNTS + stage] = pop.sizes[stage]
     pop.world[TOTAL] += change
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from abm.engines.compiled import sum_tree
 from abm.engines.compiled.backend.jit import inlined, rare
-from abm.engines.compiled.backend.primitives import pick, prefetch, scale
+from abm.engines.compiled.backend.primitives import bits_of, pick, prefetch, scale
 from abm.engines.compiled.backend.structs import record
 from abm.engines.compiled.random.generator import Generator, take
 from abm.engines.compiled.tables import NONE
@@ -90,7 +90,7 @@ def _try_round(pop: Any, tree: int, words: np.ndarray, first: int, places: int) 
     accepted, unit = NONE, pop.samplers[tree].bound * 2.0**-53
     for index in range(_TRIES):
         place, fraction = scale(words[first + index], places)
-        accepted = pick(fraction * unit < pop.trees[tree][place], place, accepted)
+        accepted = pick(bits_of(fraction * unit) < bits_of(pop.trees[tree][place]), place, accepted)
     return accepted
 
 

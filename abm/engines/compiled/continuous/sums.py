@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.engines.compiled import sum_tree
 from abm.engines.compiled.backend.jit import inlined, kernel, rare
-from abm.engines.compiled.continuous.intervals import range_of
+from abm.engines.compiled.continuous.intervals import Range, range_of
 from abm.engines.compiled.continuous.population import Population
 from abm.engines.compiled.continuous.rejection import draw_uniformly
 from abm.engines.compiled.continuous.tables import Events
@@ -33,19 +33,18 @@ def sum_of(rules: Rules, events: Events, pop: Population, index: int) -> float:
     return total if 0 <= total <= FINITE else _sum_directly(rules, events, pop, index, size)
 
 
-def bounds_of(rules: Rules, events: Events, pop: Population, index: int) -> tuple[float, float]:
-    """The least rate of each member, on average, and the most of all together."""
+def bounds_of(rules: Rules, events: Events, pop: Population, index: int) -> Range:
     channel, tree = events.channels[index], events.sums[index].tree
     low, high = range_of(rules, events.steps, pop, channel, 0)
     most = 1.0 if channel.stage == NONE else pop.bounds.high[channel.cell]
     if tree == NONE:
-        return low, high * most
+        return low, high, high * most
     # The sum of the members' own factors may stray as far as their number may.
     size, sampler = pop.sizes[channel.stage], pop.samplers[tree]
     total = sum_tree.total(pop.trees[tree], pop.levels, size)
     sampler.high = total * most / max(size, 1)
     sampler.low = max(2 * total - sampler.high, 0.0)
-    return low * sampler.low / max(most, 1.0) if low >= 0 else low, high * sampler.high
+    return low * sampler.low / max(most, 1.0) if low >= 0 else low, math.inf, high * sampler.high
 
 
 @rare
@@ -76,7 +75,7 @@ def draw_index(rng: Generator, values: np.ndarray, first: int, end: int, total: 
     return chosen
 
 
-@inlined
+@kernel
 def draw_member(rules: Rules, events: Events, pop: Population, index: int) -> int:
     """The row of a member of the sum's stage, whose sum must be above 0."""
     rate_sum = events.sums[index]
@@ -86,7 +85,7 @@ def draw_member(rules: Rules, events: Events, pop: Population, index: int) -> in
     return pop.starts[rate_sum.stage] + _draw_weighted(rules, events, pop, index, size)
 
 
-@kernel
+@inlined
 def _draw_weighted(rules: Rules, events: Events, pop: Population, index: int, size: int) -> int:
     tree = events.sums[index].tree
     if tree != NONE and 0 < sum_tree.total(pop.trees[tree], pop.levels, size) <= FINITE:

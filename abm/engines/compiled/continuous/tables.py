@@ -33,11 +33,12 @@ RATE_SUM = integers("stage rate weight shared tree")
 TREE = integers("stage own reads_environment reads_breeding needs_total")
 # Channel i has rate sum i. `rate` is NONE unless it is thinned. A weighted rule has a sum of
 # bound × weight for each of its `sources`, from `weighted_sums` on; if it is thinned, the sums of
-# rate × weight follow. An event takes `loss` from the world's `cell`, which counts the stage, and
-# adds `gain` to `to_cell`. The steps give the range of the rate, or of its shared factor.
+# rate × weight follow. The steps give the range of the rate, or of its shared factor. The world's
+# `cell` counts the stage. An event takes `loss` from `from_cell`, and adds `gain` to `to_cell`.
 CHANNEL = record(
     **dict.fromkeys(("stage", "to", "kind", "event", "rate", "weighted_sums", "sources"), "i4"),
-    **dict.fromkeys(("age", "route", "cell", "to_cell", "first_step", "end_step"), "i4"),
+    **dict.fromkeys(("age", "route", "first_step", "end_step", "picks_uniformly"), "i4"),
+    **dict.fromkeys(("cell", "from_cell", "to_cell"), "i4"),
     loss="f8",
     gain="f8",
 )
@@ -64,7 +65,8 @@ class Bounds(NamedTuple):
     low: np.ndarray  # for each cell of the world, its range
     high: np.ndarray
     starts: np.ndarray  # the sum of the upper bounds before each channel, padded to a power of 2
-    least: np.ndarray  # each channel's lower bound, for each member of its stage
+    least: np.ndarray  # each channel's bounds, for each member of its stage
+    most: np.ndarray
     step_low: np.ndarray
     step_high: np.ndarray
     state: Row
@@ -75,7 +77,12 @@ class Bounds(NamedTuple):
         low, high = np.zeros(len(world)), np.full(len(world), math.inf)
         steps = np.zeros((2, len(events.steps)))
         return cls(
-            low, high, np.full(length, math.inf), np.zeros(length), *steps, np.zeros((), _STATE)
+            low,
+            high,
+            np.full(length, math.inf),
+            *np.zeros((2, length)),
+            *steps,
+            np.zeros((), _STATE),
         )
 
 
@@ -129,10 +136,16 @@ def tabulate_events(scenario: Scenario, formulas: Formulas, *, by_counts: bool) 
         kind, to, age = KINDS.index(event.kind), index[event.to], formulas.add_number(event.age)
         route = sum(each.route is not None for each in events[:number])
         rule = to, kind, number, thinned, weighted, len(event.sources), age, route
-        ranged = steps_of(event.bound)
+        ranged, (loss, gain) = steps_of(event.bound), _CHANGES[kind]
+        is_plain = not (event.bound.per_individual or event.weight or event.max_rate)
         for stage in event.sources or [None]:
-            changed = cells[stage], cells[stage if event.to is None else event.to]
-            channels.append((index[stage], *rule, *changed, *ranged, *_CHANGES[kind]))
+            changed = cells[stage if loss else None], cells[event.to]
+            if kind == DISPERSAL:
+                changed = cells[stage], cells[stage]
+            picks = is_plain and stage is not None
+            channels.append(
+                (index[stage], *rule, *ranged, picks, cells[stage], *changed, loss, gain)
+            )
     father_sums = len(sums)
     if scenario.sexes and scenario.is_continuous:
         weight = scenario.sexes.father_weight or Rate("sexes.father_weight", "1", Number(1.0))
