@@ -7,7 +7,7 @@ each level starts in the flat array; only as many are used as `size` leaves need
 
 import numpy as np
 
-from abm.engines.compiled.backend.jit import inlined, kernel, rare
+from abm.engines.compiled.backend.jit import inlined, kernel
 
 _BITS = 3
 _FAN = 1 << _BITS  # one cache line
@@ -34,7 +34,7 @@ def total(tree: np.ndarray, levels: np.ndarray, size: int) -> float:
     return tree[levels[_height(size)]]
 
 
-@rare
+@kernel
 def put(tree: np.ndarray, levels: np.ndarray, size: int, leaf: int, value: float) -> None:
     tree[leaf] = value
     for level in range(_height(size)):
@@ -66,16 +66,20 @@ def draw(tree: np.ndarray, levels: np.ndarray, size: int, u: float) -> int:
     target, node = u * total(tree, levels, size), 0
     for level in range(_height(size) - 1, -1, -1):
         at = levels[level] + (node << _BITS)
-        child, passed, running = 0, 0.0, 0.0
-        for index in range(_FAN - 1):
-            running += tree[at + index]
-            child += target >= running
-            passed = running if target >= running else passed
-        while tree[at + child] == 0:  # only rounding can carry the target past the last value
-            child -= 1
-        target -= passed
-        node = (node << _BITS) + child
+        left = (tree[at] + tree[at + 1]) + (tree[at + 2] + tree[at + 3])
+        right = (tree[at + 4] + tree[at + 5]) + (tree[at + 6] + tree[at + 7])
+        at, target = _halve(at, target, 4, left, right)
+        at, target = _halve(at, target, 2, tree[at] + tree[at + 1], tree[at + 2] + tree[at + 3])
+        at, target = _halve(at, target, 1, tree[at], tree[at + 1])
+        node = at - levels[level]
     return node
+
+
+@inlined
+def _halve(at: int, target: float, step: int, left: float, right: float) -> tuple[int, float]:
+    """Without a branch. Only rounding can carry the target into a half that is empty."""
+    goes_right = (target >= left) & (right > 0)
+    return at + step * goes_right, target - left * goes_right
 
 
 @kernel

@@ -36,7 +36,9 @@ ADD, REMOVE, TAKE, CEILING, MOVE = range(len(ACTIONS))
 LINK = integers("stage formula")
 # The link after the last of a stage's `choices` leads to DEAD. Its exits are the same destinations,
 # each only once. Rates that read nothing but the site and its state are `fixed`.
-FATES = integers("first choices first_hazard end first_exit end_exit per_individual is_fixed")
+FATES = integers(
+    "first choices first_hazard end first_exit end_exit per_individual has_own_hazards is_fixed"
+)
 BIRTH = integers(
     "first end to weight litter size requires_survival age "
     "probability newborn_survival first_size end_size male_share"
@@ -133,7 +135,10 @@ def tabulate(scenario: Scenario, formulas: Formulas) -> Rules:
         links.append((DEAD, NONE))
         hazards = link([each.stage] * len(each.hazards), each.hazards, HAZARD)
         exits = _append(links, [(index[to], NONE) for to in dict.fromkeys(each.destinations)])
-        flags = each.per_individual, _are_fixed(each.rates)
+        differ = (
+            any(x.per_individual for x in rates) for rates in (each.probabilities, each.hazards)
+        )
+        flags = *differ, _are_fixed(each.rates)
         fates.append((first, len(each.destinations), *hazards, *exits, *flags))
     single, pooled = pool_births(scenario)
     pools = []

@@ -31,6 +31,8 @@ _bounds_of = by_class({Population: sums.bounds_of, Counts: counts.bounds_of})
 @inlined
 def is_real(rules: Rules, events: Events, pop: Any, proposal: Row) -> bool:
     channel, number = proposal.channel, proposal.number
+    if bits_of(number) < bits_of(pop.bounds.sure[channel]):
+        return True
     count = pop.world[events.channels[channel].cell]
     is_under, is_over = (
         number < pop.bounds.least[channel] * count,
@@ -61,7 +63,7 @@ def renew(rules: Rules, events: Events, pop: Any) -> None:
     total = 0.0
     for channel in range(len(events.channels)):
         propensity = _propensity(rules, events, pop, channel)
-        bounds.starts[channel], bounds.least[channel] = total, math.inf
+        bounds.starts[channel], bounds.sure[channel] = total, math.inf
         total += propensity
         if total > FINITE:
             fail(pop, BAD_SUM, events.sums[channel].rate, total)
@@ -95,6 +97,8 @@ def _set_bounds(rules: Rules, events: Events, pop: Any) -> bool:
             return False
         bounds.starts[channel], bounds.least[channel], bounds.most[channel] = total, least, most
         total += whole
-        least_total += least * pop.world[events.channels[channel].cell]
+        cell = events.channels[channel].cell
+        bounds.sure[channel] = least * bounds.low[cell]
+        least_total += least * pop.world[cell]
     bounds.state.total = total
     return total <= FINITE and total <= _MOST_PROPOSALS * least_total

@@ -4,6 +4,7 @@ from typing import Any
 
 from abm.engines.compiled import replicates
 from abm.engines.compiled.backend.jit import inlined, kernel, only_with, rare
+from abm.engines.compiled.backend.primitives import bits_of
 from abm.engines.compiled.backend.structs import Row
 from abm.engines.compiled.census import take_census
 from abm.engines.compiled.continuous import bounds, kinds, proposals
@@ -34,7 +35,7 @@ def run_until(
         while used < count and not is_renewed and status.error == OK:
             proposal, used = sites.proposals[used], used + 1
             time, site = proposal.time, proposals.site_of(rules, proposal)
-            if not time < pause:
+            if bits_of(time) >= bits_of(pause):
                 # An event after `end` is dropped: the wait has no memory, and is drawn anew.
                 if (
                     not _take_censuses_before(sites, batch, replicate, min(time, end))
@@ -67,7 +68,9 @@ def _fire(
     is_renewed = _tell_other_sites(
         rules, table, sites, site, channel, has_happened, batch, replicate
     )
-    if sites.whole.world[TOTAL] < pop.status.lowest or len(batch.threshold_stages):
+    if bits_of(sites.whole.world[TOTAL]) < bits_of(pop.status.lowest) or len(
+        batch.threshold_stages
+    ):
         replicates.update_minimum(sites.whole, batch, replicate)
     return _renew_if_stale(rules, table, sites, site, channel) | is_renewed
 

@@ -212,7 +212,7 @@ def update_leaf(rules: Rules, events: Events, pop: Population, tree: int, place:
     """A negative factor may be right, if the shared one is too; as NaN, it forces a direct sum."""
     entry = events.trees[tree]
     value = raw_rate(rules, pop, entry.own, pop.starts[entry.stage] + place)
-    value = value if value >= 0 else math.nan
+    value = abs(value) if value >= 0 else math.nan  # the bits of -0.0 are out of order
     rejection.raise_bound(pop, tree, value)
     _put(pop, tree, pop.sizes[entry.stage], place, value)
 

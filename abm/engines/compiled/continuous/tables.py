@@ -65,7 +65,8 @@ class Bounds(NamedTuple):
     low: np.ndarray  # for each cell of the world, its range
     high: np.ndarray
     starts: np.ndarray  # the sum of the upper bounds before each channel, padded to a power of 2
-    least: np.ndarray  # each channel's bounds, for each member of its stage
+    sure: np.ndarray  # each channel's lower bound
+    least: np.ndarray  # its bounds for each member of its stage
     most: np.ndarray
     step_low: np.ndarray
     step_high: np.ndarray
@@ -75,12 +76,13 @@ class Bounds(NamedTuple):
     def of(cls, events: Events, world: np.ndarray) -> Self:
         length = 1 << max(len(events.channels) - 1, 0).bit_length()
         low, high = np.zeros(len(world)), np.full(len(world), math.inf)
+        low[ONE] = 1
         steps = np.zeros((2, len(events.steps)))
         return cls(
             low,
             high,
             np.full(length, math.inf),
-            *np.zeros((2, length)),
+            *np.zeros((3, length)),
             *steps,
             np.zeros((), _STATE),
         )

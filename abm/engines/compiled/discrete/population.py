@@ -48,6 +48,8 @@ class Population(NamedTuple):
     chunks: np.ndarray
     stages: np.ndarray
     movers: np.ndarray  # the rows of one chunk that share a fate
+    survivals: np.ndarray  # of those in one chunk, before their hazards
+    hazards: np.ndarray
     means: np.ndarray  # of the litters in this step, rule after rule
     newborn_survival: np.ndarray  # the same, where a rule has one
     recruits: np.ndarray  # what each birth rule, and then each arrival, brings in this step
@@ -86,6 +88,8 @@ class Population(NamedTuple):
             chunks=np.empty(chunks, CHUNK),
             stages=np.zeros(stages, STAGE),
             movers=np.zeros(CHUNK_ROWS, np.int32),
+            survivals=np.zeros(CHUNK_ROWS),
+            hazards=np.zeros(CHUNK_ROWS),
             means=np.empty(means),
             newborn_survival=np.empty(means),
             recruits=np.zeros(len(rules.births) + len(rules.arrivals), RECRUITS),
