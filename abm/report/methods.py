@@ -67,7 +67,7 @@ def _scheduling(scenario: Scenario) -> str:
     else:
         is_thinned = any(event.max_rate for event in scenario.events)
         order = (
-            "Events happened one at a time, by Gillespie's direct method"
+            "Events happened one at a time, by Gillespie's exact algorithm"
             f"{', with thinning for rates that change between events' * is_thinned}."
         )
     actions = "Removals and releases"

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import abm
-from abm.engines.compiled.continuous import rejection, tables
+from abm.engines.compiled.continuous import rejection
 from abm.engines.compiled.discrete import population
 from abm.engines.compiled.engine import CompiledEngine
 from abm.engines.event_log import DIED, EventLog
@@ -96,32 +96,8 @@ def test_everyone_in_a_large_population_is_as_likely_to_die(effort):
     assert_mean([alive], trials * chance, trials * chance * (1 - chance))
 
 
-SEASONS = {
-    "states": ["calm", "harsh"],
-    "values": {"x": [0.5, 2]},
-    "draws": {"rain": {"distribution": "uniform", "low": 0, "high": 9}},
-}
-
-
 @pytest.mark.parametrize("engine", ["compiled", "counts"])
-@pytest.mark.parametrize("slots", [1, 4])
-@pytest.mark.parametrize(
-    "scenario",
-    [
-        events(20, birth=1, death="N / 30", arrival=2),
-        events(20, birth=1, death="x * a / 30", arrival="rain", environment=SEASONS),
-        events(20, birth={"rate": "t / 9", "max_rate": "1 + 1 / N"}, death="N / 30", arrival=2),
-    ],
-    ids=["size", "environment", "thinning"],
-)
-def test_remembered_rates_give_the_path_of_fresh_ones(scenario, slots, engine, monkeypatch):
-    remembered = counts(scenario, engine, until=9, replicates=30)
-    monkeypatch.setattr(tables, "_SLOTS", slots)  # one slot forgets at each change of size
-    assert (counts(scenario, engine, until=9, replicates=30) == remembered).all()
-
-
-@pytest.mark.parametrize("engine", ["compiled", "counts"])
-def test_remembered_rates_follow_the_environment(engine, effort):
+def test_bounds_follow_the_environment(engine, effort):
     environment = {"states": ["calm", "harsh"], "sequence": ["calm", "harsh", "calm"]}
     scenario = events(0, death=1, arrival="x", environment=environment | {"values": {"x": [1, 9]}})
     found = counts(scenario, engine, until=3, replicates=20_000 * effort)[:, -1, 0]

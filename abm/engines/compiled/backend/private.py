@@ -23,6 +23,12 @@ from abm.engines.compiled.backend.structs import Compound
 _IS_CHECKED = (0, 62) <= tuple(numba.version_info.short) <= (0, 68)
 _OPTIONS = {"_nrt": False}  # a kernel allocates nothing, and so counts no references
 
+# These serve parts of Python and NumPy that no kernel uses.
+_NEEDLESS_PASSES = {
+    *("with_lifting", "inline_closure_likes", "dead_branch_prune", "generic_rewrites"),
+    *("inline_inlinables", "inline_overloads", "nopython_rewrites", "literal_unroll"),
+}
+
 
 class _Part(JITCodeLibrary):
     attributes: tuple[str, ...] = ()  # of its function, for LLVM
@@ -36,11 +42,8 @@ class _Part(JITCodeLibrary):
     def _optimize_functions(self, _: Any) -> None:
         pass
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+    def finalize(self) -> None:
+        self._finalized = True  # and `_Whole` links in what this calls
 
     @property
     def codegen(self) -> Any:
@@ -59,10 +62,24 @@ class _WithoutMachineCode:
 
 
 class _Whole(JITCodeLibrary):
+    def finalize(self) -> None:
+        """Each part is linked once. Numba's own libraries come last, for all that call them."""
+        libraries, self._inner = list(dict.fromkeys(self._linking_libraries)), set[str]()
+        for library in libraries:  # the list grows meanwhile
+            if isinstance(library, _Part):
+                libraries += [
+                    x for x in dict.fromkeys(library._linking_libraries) if x not in libraries
+                ]
+                module = library._final_module
+                self._inner.update(x.name for x in module.functions if not x.is_declaration)
+                self._final_module.link_in(module, preserve=True)
+        self._linking_libraries = [each for each in libraries if not isinstance(each, _Part)]
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         module = self._final_module
         for function in module.functions:
-            if function.linkage == llvm.Linkage.linkonce_odr:
+            if function.linkage == llvm.Linkage.linkonce_odr or function.name in self._inner:
                 function.linkage = llvm.Linkage.internal
         options = llvm.create_pipeline_tuning_options(speed_level=3)
         options.loop_vectorization = True
@@ -78,6 +95,12 @@ def _pipeline(library: type, attributes: tuple[str, ...] = ()) -> type:
             self.state.library.attributes = attributes
             self.state.library.enable_object_caching()
             return super().compile_extra(function)
+
+        def define_pipelines(self) -> list[Any]:
+            (pipeline,) = super().define_pipelines()
+            pipeline.passes = [x for x in pipeline.passes if x[0].name() not in _NEEDLESS_PASSES]
+            pipeline.finalize()
+            return [pipeline]
 
     return Pipeline
 

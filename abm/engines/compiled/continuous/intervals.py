@@ -27,7 +27,7 @@ _OPERATIONS = (
 FORMULA, COUNT, UNKNOWN, CHOOSE, ADD, SUBTRACT, MULTIPLY, DIVIDE = range(8)
 FLOOR_DIVIDE, POWER, LESS, LESS_OR_EQUAL, MIN, MAX, EXP, LOG, SQRT = range(8, 17)
 
-Range = tuple[float, float, float]
+Range = tuple[float, float, float]  # the least and the most for a member, and the most for all
 
 
 def add_steps(
