@@ -20,6 +20,7 @@ class Section:
     in_terminal: bool = True
     in_page: bool = True
     is_folded: bool = False  # a long table, which the page shows only when it is opened
+    is_closed: bool = False  # the page shows only the heading, until the reader opens it
     leads: bool = False  # a table that comes before the figures
 
 
