@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
+from decimal import Decimal
+from functools import partial
 
 from rich.cells import cell_len
 
 from abm.estimate import Estimate
 from abm.experiments.comparison import PROBABILITIES
 from abm.loading.scenario import Scenario
+from abm.report.key_names import key_name as key_name
 from abm.results.breeding import ALL_GENETICS, UNMATED, WITHIN_SITES
 
 UNDEFINED = "–"
 DOUBT = "*"  # marks an interval that may be too narrow
+CI = "95% CI"
+Style = Callable[[float], str]
 
 
 def size(value: float) -> str:
@@ -142,18 +147,69 @@ def event(scenario: Scenario, key: str, end: str, has_one_threshold: bool = True
     }[key]
 
 
-def span(low: float, high: float, style: Callable[[float], str] = number) -> str:
-    if math.isnan(high):
-        return "" if math.isnan(low) else f"{style(low)} or more"
-    return f"up to {style(high)}" if math.isnan(low) else f"{style(low)} to {style(high)}"
+def span(low: float, high: float, style: Style = number) -> str:
+    if not math.isfinite(high):
+        return f"{style(low)} or more" if math.isfinite(low) else ""
+    return f"{style(low)} to {style(high)}" if math.isfinite(low) else f"up to {style(high)}"
+
+
+# Styles whose digits follow an interval: the power of ten that they are shown in, sign and suffix.
+_SCALES: dict[Style, tuple[int, str, str]] = {
+    number: (0, "", ""),
+    size: (0, "", ""),
+    signed: (0, "+", ""),
+    growth: (0, "+", ""),
+    chance: (2, "", "%"),
+    points: (2, "+", ""),
+    percent_change: (2, "+", "%"),
+}
+
+
+def to_precision(value: Estimate, style: Style = number) -> Style:
+    """The style, with only the digits that the interval supports. A caller's own style is kept."""
+    estimate, low, high = value
+    arms = [x for x in (estimate - low, high - estimate) if 0 < x < math.inf]
+    width = high - low if math.isfinite(high - low) else 2 * sum(arms)
+    largest = max((abs(x) for x in value if math.isfinite(x)), default=0)
+    if style not in _SCALES or not 1e-12 * largest < width < math.inf or width < 1e-300:
+        return style
+    # The shorter arm of a skewed interval counts, so that the estimate is told from that end.
+    spread = max(2 * min(arms, default=width / 2), width / 10)
+    return partial(_rounded, math.floor(math.log10(min(spread, width) / 5)), style)
+
+
+def _rounded(place: int, style: Style, value: float) -> str:
+    """To that power of ten, or finer where the number would look like 0 or 1 and is not."""
+    if not math.isfinite(value):
+        return UNDEFINED
+    shift, sign, suffix = _SCALES[style]
+    exact = Decimal(repr(float(value)))
+    if not exact or (exact == 1 and style is chance):
+        return f"{abs(exact).scaleb(shift):.0f}{suffix}"
+    place = min(place, exact.adjusted(), max(-shift, exact.adjusted() - 1))
+    may_be_bound = style is chance or (style is number and place < 0)  # 100%, or a λ of 1
+    while (shown := exact.quantize(Decimal(1).scaleb(place))) == 1 != exact and may_be_bound:
+        place -= 1
+    shown = shown.scaleb(shift)
+    form = ",f" if -5 < shown.adjusted() < 9 else "e"
+    return f"{shown:{sign}{form}}{suffix}"
 
 
 def with_interval(
-    value: Estimate, style: Callable[[float], str] = number, is_doubtful: bool = False
+    value: Estimate, style: Style = number, is_doubtful: bool = False
 ) -> tuple[str, str]:
+    """An estimate and its interval, as two cells of a table: "42" and "38 to 46"."""
     estimate, low, high = value
+    style = to_precision(value, style)
     interval = span(low, high, style) + DOUBT * is_doubtful
     return UNDEFINED if math.isnan(estimate) else style(estimate), interval
+
+
+def stated(value: Estimate, style: Style = number, unit: str = "", interval: str = "") -> str:
+    """For a sentence: "42 bears (38 to 46)". `interval` says what kind it is, such as CI."""
+    estimate, ends = with_interval(value, style)
+    ends = f"({interval} {ends})".replace("( ", "(") if ends and value.low != value.high else ""
+    return " ".join(filter(None, [estimate, unit, ends]))
 
 
 def aligned(rows: Sequence[Sequence[str]], is_prose: bool = False) -> str:
