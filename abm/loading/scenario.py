@@ -15,7 +15,12 @@ from abm.loading.data_files import embed_files
 from abm.loading.founders import needs_stable_distribution, with_completed_founders
 from abm.scenario.display import as_html
 from abm.scenario.expressions.parser import names_in
-from abm.scenario.format.changes import apply_change, follow_sites, variant_changes
+from abm.scenario.format.changes import (
+    apply_change,
+    drop_stale_labels,
+    follow_sites,
+    variant_changes,
+)
 from abm.scenario.format.schema import read_document
 from abm.scenario.resolve.document import resolve, with_new_run
 from abm.scenario.resolved import Origin, ResolvedScenario
@@ -138,6 +143,8 @@ def apply_changes(
         follow_sites(data, scenario.document, matrices)
     if not numbers and all(str(key).startswith("run.") and key != "run.start" for key in changes):
         return cast(Scenario, with_new_run(scenario, data["run"]))
+    if scenario.labels:
+        drop_stale_labels(data, scenario.document)
     changed = build(data, scenario.origin, Path(), numbers, stable)
     for key in changes if changed.sites else ():
         name = str(key).removeprefix("parameters.")

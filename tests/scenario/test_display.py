@@ -1,5 +1,8 @@
+import pytest
+
 import abm
 from abm.scenario.display import inline, rule_rows
+from tests.support.scenarios import ROOT
 
 
 def test_a_rule_that_refines_an_entry_says_what_the_entry_is():
@@ -16,3 +19,22 @@ def test_a_rule_that_refines_an_entry_says_what_the_entry_is():
 
 def test_values_are_shown_as_they_are_typed():
     assert inline([{"stage": "a", "add": 5, "x": True}]) == '[{stage = "a", add = 5, x = true}]'
+
+
+@pytest.mark.parametrize("name", sorted(x.stem for x in (ROOT / "scenarios").glob("*.toml")))
+def test_a_bundled_scenario_has_labels_for_all_but_ordinary_words(name):
+    scenario = abm.load(name)
+    names = {*scenario.stages, *scenario.parameters, *scenario.environment.states}
+    words = {"cocoon", "juvenile", "adult", "resident"}
+    assert names - words <= set(dict(scenario.labels))
+
+
+def test_a_label_goes_with_the_name_that_a_change_removes():
+    thistle = abm.load("thistle").set(
+        {"environment": {}, "parameters": {"f": 0.5, "large_survival": 1, "recruits": 1}}
+    )
+    assert thistle.label("f") != "f"  # which is now a parameter
+    calm = abm.load("archipelago").set({"deaths.death.rate": "delta", "environment": {}})
+    assert calm.label("bad") == "bad" and calm.label("m") == "emigration rate"
+    with pytest.raises(abm.InputError, match="labels"):
+        calm.set({"labels.bad": "a slip"})

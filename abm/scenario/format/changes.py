@@ -57,15 +57,26 @@ def apply_change(data: dict[str, Any], key: str, value: Any) -> None:
             raise _not_a_parameter(data, key)
 
 
+def drop_stale_labels(data: dict[str, Any], before: Mapping[str, Any]) -> None:
+    """A label goes with the stage, state, site or other name that a change has removed."""
+    if isinstance(labels := data.get("labels"), dict):
+        for name in set(before.get("labels", ())) & _names(before) - _names(data):
+            labels.pop(name, None)
+
+
+def _names(data: Mapping[str, Any]) -> set[str]:
+    """Those that may have a label. The data has not been checked yet."""
+    groups = [data.get(key) for key in ("stages", "parameters", "traits", "sites", "variants")]
+    if isinstance(environment := data.get("environment"), dict):
+        groups += [environment.get(key) for key in ("states", "values", "draws", "series")]
+    return {str(name) for group in groups if isinstance(group, list | dict) for name in group}
+
+
 def follow_sites(data: dict[str, Any], before: Mapping[str, Any], kept: list[Any]) -> None:
-    """Keep labels, and the dispersal matrices that were there before, true to the sites' names."""
+    """Keep the dispersal matrices that were there before true to the sites' names."""
     old, new = list(before.get("sites", ())), data.get("sites", {})
     if not isinstance(new, dict) or list(new) == old:
         return
-    others = (*before["stages"], *before["parameters"], *before["traits"])
-    for name in set(old).difference(new, others):
-        if name in before.get("labels", ()) and isinstance(data.get("labels"), dict):
-            data["labels"].pop(name, None)
     rules = data.get("dispersal")
     for index, rule in enumerate(rules if isinstance(rules, list) and new else ()):
         if isinstance(rule, dict) and any(rule.get("matrix") is each for each in kept):
