@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 LOWEST := .venv-lowest
 MESAS := 3.3.0 3.3.1 3.4.0 3.4.1 3.4.2 3.5.0 3.5.1
 
-.PHONY: demo test test-long test-calibration test-install test-lowest test-mesa lint bench analysis
+.PHONY: demo test test-long test-calibration test-install test-lowest test-mesa lint docs docs-examples bench analysis
 
 demo: $(VENV)/installed
 	$(BIN)/abm run polar-bear
@@ -47,6 +47,15 @@ lint: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual, as site/index.html. A broken link or anchor is a warning, and a warning fails.
+docs: $(VENV)/installed-docs
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . site
+
+# Runs the tutorials, and rewrites the output that they quote and their figures.
+docs-examples: $(VENV)/installed-dev
+	$(BIN)/python -m tests.support.tutorials
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks

@@ -4,12 +4,10 @@ import re
 import runpy
 import shlex
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
 import typer
-from typer.testing import CliRunner
 
 import abm
 from abm.cli.app import app
@@ -17,9 +15,9 @@ from abm.scenario.resolve.names import RESERVED
 from benchmarks import plain_mesa
 from tests.support.scenarios import ROOT, counts
 from tests.support.statistics import assert_same_distribution
+from tests.support.tutorials import TUTORIALS, followed, reads_the_same
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def printed_sizes(script, capsys):
@@ -53,17 +51,21 @@ def test_python_in_the_docs_runs(page):
     assert "abm" in scope
 
 
-def test_the_tutorial_goes_as_it_says():
-    for language, text in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL):
-        if language != "console":
-            with Path(f"newt.{language}").open("a", encoding="utf-8") as file:
-                file.write(f"\n{text}")
-            continue
-        for step in text.split("$ abm ")[1:]:
-            line, *promised = step.splitlines()
-            done = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
-            assert done.exit_code == 0, done.output
-            assert all(words in done.stdout.replace("\n", " ") for words in promised), done.output
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda p: p.name)
+def test_a_tutorial_quotes_todays_output(page):
+    quoted = page.read_text("utf-8")
+    assert quoted.count("```console") == quoted.count("<!-- quote") > 0
+    today = followed(quoted)
+    if not reads_the_same(quoted, today):
+        assert quoted == today, "Run `make docs-examples`, and check the prose beside what changes."
+
+
+def test_only_spacing_and_a_last_digit_may_differ_from_a_quote():
+    quote = "a mean of 1,042.5 newts"
+    assert reads_the_same(quote, "a mean of\n  1,042.6 newts")
+    assert not reads_the_same(quote, "a mean of 1,042.7 newts")
+    assert not reads_the_same(quote, "a mean of -1,042.5 newts")
+    assert not reads_the_same(quote, "a median of 1,042.5 newts")
 
 
 @pytest.mark.parametrize("page", [*PAGES, *ROOT.glob("*/README.md")], ids=lambda p: p.name)
@@ -84,7 +86,7 @@ def test_links_lead_somewhere_and_commands_parse(page):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "toml") and p != TUTORIAL], ids=lambda p: p.name
+    "page", [p for p in PAGES if blocks(p, "toml") and p not in TUTORIALS], ids=lambda p: p.name
 )
 def test_scenarios_in_the_docs_run(page):
     abm.new("bears.toml", from_="polar-bear")
