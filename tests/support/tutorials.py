@@ -77,7 +77,7 @@ def rewrite(page):
             figure.savefig(
                 page.parent / f"figures/{name}-{number}.png", metadata={"Software": None}
             )
-            print(f"{name}-{number}.png: {section.title}")
+            print(f"{name}-{number}.png: {section.heading}")
     page.write_text(text, "utf-8")
 
 
