@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from abm.api import arguments
-from abm.execution.folder import FIGURES, Writer, folder_name, write_file, write_folder
+from abm.execution.folder import FIGURES, METHODS, Writer, folder_name, write_file, write_folder
 from abm.execution.provenance import package_versions, write_json
 from abm.loading.scenario import Scenario
 from abm.report.write_up import WriteUp
@@ -41,7 +41,7 @@ class Saveable(ABC):
         out : str or path, optional
             The folder. By default, a new one in `results`.
         report : bool, default True
-            Whether to write `report.html`.
+            Whether to write `report.html`, and its methods section as `methods.md`.
         overwrite : bool, default False
             Whether to replace earlier results in `out`, which are otherwise refused.
         figures : {"svg", "pdf"}, optional
@@ -71,12 +71,15 @@ class Saveable(ABC):
     def _draw(self, report: bool, figures: str | None) -> Path:
         assert self._folder
         if report or figures:
+            from abm.report.markup import methods_as_markdown
             from abm.report.page import drawn, page
 
             write_up = self._write_up(with_figures=True)
             if report:
                 versions = (self._provenance or {}).get("versions", package_versions())
                 write_file(self._folder / "report.html", page(write_up, versions), overwrite=True)
+                methods = methods_as_markdown(write_up, versions)
+                write_file(self._folder / METHODS, methods, overwrite=True)
             for number, section in enumerate(write_up.figures if figures else (), start=1):
                 name = f"{number}-{folder_name(section.heading.lower())[:40]}.{figures}"
                 write_file(self._folder / FIGURES / name, drawn(section, str(figures)), True)

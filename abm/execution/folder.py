@@ -17,6 +17,7 @@ from abm.errors import InputError, RecoverableError
 LIFE_TABLE, SNAPSHOTS = "life_table.parquet", "snapshots.parquet"
 OBSERVED, OBSERVED_BANDS = "observed_counts.json", "observed_bands.csv"
 POSTERIOR, CALIBRATED = "posterior.csv", "calibrated.toml"
+METHODS = "methods.md"
 RESULT_FILES = (
     "counts.csv",
     "genetics.csv",
@@ -32,6 +33,7 @@ RESULT_FILES = (
     OBSERVED_BANDS,
     "individuals.json",
     "report.html",
+    METHODS,
     "analysis.json",
     "run.json",  # last, since it marks the folder as finished
 )

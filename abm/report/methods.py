@@ -1,199 +1,311 @@
-"""A methods paragraph, in the order of the ODD protocol (overview, design concepts, details)."""
+"""A methods section for a paper, under the headings of the ODD protocol."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from abm.loading.scenario import Scenario
-from abm.report import methods_of_sexes, methods_of_sites
+from abm.report import methods_of_sexes, methods_of_sites, methods_tables
+from abm.report.methods_references import cited_in
+from abm.report.methods_tables import Table, Tables
 from abm.report.wording import in_words, plural, size
+from abm.report.write_up import Methods
 from abm.scenario import display
-from abm.scenario.attributes import MALE
 from abm.scenario.expressions.tree import kinds_read
 
-_MOST_RULES = 40
-_AGGREGATES = {
-    "counts": "Stages were followed as random whole counts",
-    "expected": "Stages were followed as expected counts, without chance births and deaths",
-}
+_WORD_LIMIT = 150  # a paragraph has fewer
+_MOST_NAMES = 8  # in a sentence; the tables have the rest
 
 
-def odd_paragraph(scenario: Scenario, purpose: str, analysis: str) -> str:
-    parts = {
-        "Purpose": f"We used the model “{scenario.name}”, in the Python package abm, to {purpose}.",
-        "Entities, state variables and scales": _entities(scenario),
-        "Process overview and scheduling": _scheduling(scenario),
-        "Design concepts": _concepts(scenario),
-        "Initialization": _initialization(scenario),
-        "Input data": _input_data(scenario),
-        "Submodels": _submodels(scenario),
-        "Analysis": analysis,
-    }
-    return " ".join(f"{heading}: {text}" for heading, text in parts.items())
+@dataclass(frozen=True)
+class Part:
+    heading: str
+    paragraphs: Sequence[str]
+    tables: Sequence[Table] = ()
 
 
-def _entities(scenario: Scenario) -> str:
-    names = in_words([display.labelled(scenario, stage) for stage in scenario.stages])
-    stages = f"{plural(len(scenario.stages), 'stage')} ({names})"
-    traits = [trait.name for trait in scenario.traits]
-    state = [
-        f"one of {stages}" if scenario.stages[1:] else f"the stage {scenario.stages[0]}",
-        "an age",
-        *["a sex"] * scenario.has_two_sexes,
-        *["an inbreeding coefficient"] * bool(scenario.genetics),
-    ]
-    if traits:
-        state.append(f"the lifelong {'traits' if traits[1:] else 'trait'} {in_words(traits)}")
-    who = f"Each individual had {in_words(state)}."
-    if engine := _AGGREGATES.get(scenario.settings.engine):
-        averaged = ", with rates averaged over traits" * bool(traits)
-        who = f"The life cycle had {stages}. {engine}{averaged}."
-    unit = "" if scenario.unit in ("time", "step") else f" (unit: {scenario.unit})"
-    return (
-        f"{who} {methods_of_sexes.kinds_of_individual(scenario)}, and "
-        f"{methods_of_sites.space(scenario)}. "
-        f"Time was {scenario.time}{unit}, from "
-        f"{scenario.calendar(0):g} to {scenario.calendar(scenario.settings.until):g}."
-    )
+def odd_paragraph(scenario: Scenario, purpose: str, analysis: str) -> Methods:
+    return Methods(analysis, purpose, scenario)
 
 
-def _scheduling(scenario: Scenario) -> str:
-    if not scenario.is_continuous:
-        order = (
-            "In each step, all rates were evaluated on the population at its start; births, "
-            "transitions and deaths were then applied together, and newcomers first acted in the "
-            "next step."
+def parts_of(methods: Methods | str, versions: Mapping[str, str]) -> list[Part]:
+    """The text, its tables, and last the references that it cites."""
+    if isinstance(methods, str):
+        methods = Methods(methods)
+    parts = _Model(methods, versions).parts() if methods.scenario else []
+    parts.append(Part("Analysis", _paragraphs([methods.analysis])))
+    references = cited_in(" ".join(text for part in parts for text in part.paragraphs))
+    return parts + [Part("References", references)] * bool(references)
+
+
+def _paragraphs(texts: Sequence[str]) -> list[str]:
+    """Each text is a paragraph, unless it is too long and is split between its sentences."""
+    paragraphs = []
+    for text in filter(str.strip, texts):
+        words: list[str] = []
+        for sentence in map(str.split, re.split(r"(?<=\.) (?=[A-Z])", text)):
+            if words and len(words) + len(sentence) >= _WORD_LIMIT:
+                paragraphs.append(" ".join(words))
+                words = []
+            words += sentence
+        paragraphs.append(" ".join(words))
+    return paragraphs
+
+
+class _Model:
+    """Each heading's paragraphs. They say only what holds for this engine and this analysis."""
+
+    def __init__(self, methods: Methods, versions: Mapping[str, str]) -> None:
+        assert methods.scenario
+        self._methods, self._versions, self._tables = methods, versions, Tables()
+        self._is_simulated = methods.use != "matrix"
+        self._scenario: Scenario = methods.scenario
+        if not self._is_simulated:
+            self._scenario = replace(methods.scenario.with_settings(engine="expected"), actions=())
+        self._engine = self._scenario.settings.engine
+
+    def parts(self) -> list[Part]:
+        writers = {
+            "Purpose": self._purpose,
+            "Entities, state variables and scales": self._entities,
+            "Process overview and scheduling": self._scheduling,
+            "Design concepts": self._concepts,
+            "Initialization": self._initialization,
+            "Input data": self._input_data,
+            "Submodels": self._submodels,
+        }
+        return [Part(x, _paragraphs(write()), self._tables.take()) for x, write in writers.items()]
+
+    def _purpose(self) -> list[str]:
+        scenario = self._scenario
+        abm, mesa = (f"{x} {self._versions.get(x.lower(), '')}".strip() for x in ("abm", "Mesa"))
+        sentences = [
+            f"We used the model “{scenario.name}” to {self._methods.purpose}.",
+            f"It was implemented with the Python package {abm}"
+            + f", as agents in {mesa} (ter Hoeven et al. 2025)" * (self._engine == "mesa")
+            + ".",
+            "Its description follows the ODD (Overview, Design concepts, Details) protocol "
+            "(Grimm et al. 2020).",
+        ]
+        if agent := scenario.origin.agent:
+            sentences.append(
+                f"The agent class {agent} could override the rules below, and is not described "
+                "here."
+            )
+        return [" ".join(sentences)]
+
+    def _entities(self) -> list[str]:
+        scenario = self._scenario
+        stages = plural(len(scenario.stages), "stage")
+        if len(scenario.stages) <= _MOST_NAMES:
+            names = [scenario.label(stage) for stage in scenario.stages]
+            stages += f" ({'; '.join(names) if ',' in ''.join(names) else in_words(names)})"
+        sentences = [
+            f"The life cycle had {stages}.",
+            self._state_variables(),
+            methods_of_sexes.kinds_of_individual(scenario),
+            methods_of_sites.space(scenario),
+            self._time(),
+        ]
+        return [" ".join(sentences)]
+
+    def _state_variables(self) -> str:
+        scenario = self._scenario
+        traits = plural(len(scenario.traits), "lifelong trait")
+        if len(scenario.traits) <= _MOST_NAMES:
+            traits += f" ({in_words([scenario.label(trait.name) for trait in scenario.traits])})"
+        if scenario.keeps_individuals:
+            state = ["a stage", "an age", *["a sex"] * scenario.has_two_sexes]
+            state += ["a site"] * bool(scenario.sites)
+            state += ["an inbreeding coefficient"] * bool(scenario.genetics)
+            state += [traits] * bool(scenario.traits)
+            return f"The entities were individuals, each with {in_words(state)}."
+        if not self._is_simulated:
+            kind = "We analysed it as a matrix population model (Caswell 2001)"
+        elif self._engine == "counts":
+            kind = "The model followed the number of individuals in each stage"
+        else:
+            kind = "The model followed the expected number of individuals in each stage"
+            kind += ", by matrix projection (Caswell 2001)" * (not scenario.is_continuous)
+        return kind + f", with rates averaged over {traits}" * bool(scenario.traits) + "."
+
+    def _time(self) -> str:
+        scenario, unit = self._scenario, self._scenario.unit
+        is_named = unit not in ("time", "step")
+        text = "Time was discrete" + f", with a step of one {unit}" * is_named
+        if scenario.is_continuous:
+            text = "Time was continuous" + f", with rates per {unit}" * is_named
+        if not self._is_simulated:
+            return f"{text}."
+        first, last = (scenario.calendar(time) for time in (0, scenario.settings.until))
+        return f"{text}, and the model ran from {unit} {first:g} to {unit} {last:g}."
+
+    def _scheduling(self) -> list[str]:
+        scenario = self._scenario
+        sentences = [self._order(), *methods_of_sites.scheduling(scenario)]
+        if scenario.actions:
+            sentences.append(
+                "Interventions that were due at the same time were applied in the order of the "
+                "table of rules, before any census at that time."
+            )
+        elif self._methods.scenario and self._methods.scenario.actions:
+            sentences.append("Interventions, such as harvests and releases, were left out.")
+        return [" ".join(sentences)]
+
+    def _order(self) -> str:
+        scenario = self._scenario
+        if not scenario.is_continuous:
+            return (
+                "In each step, all rates were evaluated for the population at the start of the "
+                "step. Births, transitions and deaths were then applied together, so that "
+                "individuals who joined in one step were first subject to them in the next."
+            )
+        if not self._is_simulated:
+            return "All processes acted continuously and at the same time."
+        if self._engine == "expected":
+            return "The mean-field differential equations were solved numerically."
+        form = ", in its rejection-based form (Thanh et al. 2014)" * (self._engine != "mesa")
+        thinning = (
+            " Rules with an upper bound on their rate were simulated by thinning (Lewis and "
+            "Shedler 1979), which allows a rate to change between events."
         )
-    elif scenario.settings.engine == "expected":
-        order = "The mean-field differential equations were solved numerically."
-    else:
-        is_thinned = any(event.max_rate for event in scenario.events)
-        order = (
-            "Events happened one at a time, by Gillespie's exact algorithm"
-            f"{', with thinning for rates that change between events' * is_thinned}."
+        return (
+            "Events were simulated one at a time, by the exact stochastic simulation algorithm "
+            f"(Gillespie 1977){form}.{thinning * any(x.max_rate for x in scenario.events)}"
         )
-    actions = "Removals and releases"
-    if any(action.kind == "move" for action in scenario.actions):
-        actions = "Removals, releases and translocations"
-    last = [f"{actions} came before the census at their time."] * bool(scenario.actions)
-    return " ".join([order, *methods_of_sites.scheduling(scenario), *last])
 
+    def _concepts(self) -> list[str]:
+        scenario = self._scenario
+        rates = [*scenario.vital_rates, *(arrival.mean for arrival in scenario.arrivals)]
+        reads_density = bool(kinds_read(*(rate.expression for rate in rates)) & {"N", "count"})
+        if not self._is_simulated:
+            linear = " Density dependence was linearized at an empty population." * reads_density
+            return [f"The matrix model had no demographic stochasticity.{linear}"]
+        is_weighted = any(x.weight for x in scenario.births) or any(
+            x.weight for x in scenario.events
+        )
+        links = _those_that_hold(
+            {
+                "mating": bool(scenario.sexes),
+                "density-dependent rates": reads_density,
+                "a ceiling on their number": any(x.kind == "ceiling" for x in scenario.actions),
+                "fixed quotas": any(x.kind in ("take", "move") for x in scenario.actions),
+                "competition for a share of the births": is_weighted and scenario.keeps_individuals,
+            }
+        )
+        sentences = [f"Individuals interacted through {links}."] * bool(links)
+        sentences += self._stochasticity()
+        if self._methods.use in ("projection", "validation"):
+            times = plural(len(scenario.settings.census_times), "census time")
+            sentences.append(f"The number in each stage was recorded at {times}.")
+        return [" ".join(sentences), " ".join(self._extinction())]
 
-def _concepts(scenario: Scenario) -> str:
-    has_individuals = scenario.keeps_individuals
-    rates = [*scenario.vital_rates, *(arrival.mean for arrival in scenario.arrivals)]
-    is_weighted = any(b.weight for b in scenario.births) or any(e.weight for e in scenario.events)
-    links = {
-        "mating": bool(scenario.sexes),
-        "rates that depend on density": bool(
-            kinds_read(*(rate.expression for rate in rates)) & {"N", "count"}
-        ),
-        "the sharing of births among parents by weight": is_weighted and has_individuals,
-    }
-    chances = {
-        "births": scenario.settings.engine != "expected",
-        "deaths": scenario.settings.engine != "expected",
-        "the sex of newborns": scenario.has_two_sexes and scenario.settings.engine != "expected",
-        "dispersal": bool(scenario.routes) and scenario.settings.engine != "expected",
-        "the choice of mates": bool(scenario.sexes) and has_individuals,
-        "traits": has_individuals and any(len(t.distribution.values) != 1 for t in scenario.traits),
-        "the environment": scenario.environment.is_random,
-        "the timing of actions": any(action.chance for action in scenario.actions),
-    }
-    interaction, chance = (
-        in_words([k for k, holds in d.items() if holds]) for d in (links, chances)
-    )
-    sentences = [
-        f"Individuals interacted through {interaction}." if interaction else "",
-        f"Chance entered through {chance}." if chance else "Nothing was left to chance.",
-        f"Stage counts were observed at {plural(len(scenario.settings.census_times), 'time')}.",
-    ]
-    if agent := scenario.origin.agent:
-        sentences.append(f"The agent class {agent} changed these rules, and is not described here.")
-    return " ".join(filter(None, sentences))
+    def _stochasticity(self) -> list[str]:
+        scenario = self._scenario
+        sentences = [
+            "There was no demographic stochasticity."
+            if self._engine == "expected"
+            else "The fates of individuals were random (demographic stochasticity)."
+        ]
+        if scenario.environment.is_random:
+            sentences.append("The environment varied at random (environmental stochasticity).")
+        if any(action.chance for action in scenario.actions):
+            sentences.append("Some interventions happened at random times.")
+        if scenario.uncertainty and self._methods.use == "projection":
+            sentences.append(
+                "To allow for parametric uncertainty, each replicate drew the uncertain "
+                "parameters once and kept them throughout (McGowan et al. 2011)."
+            )
+        return sentences
 
+    def _extinction(self) -> list[str]:
+        scenario, settings = self._scenario, self._scenario.settings
+        if self._engine == "expected":
+            return []
+        sentences = [methods_of_sexes.extinction(scenario), *methods_of_sites.extinction(scenario)]
+        if settings.threshold is not None and self._methods.use == "projection":
+            stages = settings.threshold_stages
+            among = f" in {display.stages_in_words(scenario, stages)}"
+            sentences.append(
+                f"Quasi-extinction was a fall below {size(settings.threshold)} individuals"
+                f"{among * (len(stages) < len(scenario.stages))}."
+            )
+        return sentences
 
-def _initialization(scenario: Scenario) -> str:
-    groups = [
-        _group(scenario, x.count, x.stage, x.sex, x.age) for x in scenario.founders if x.count
-    ]
-    if scenario.sites:
-        groups = _over_all_sites(scenario)
-    if scenario.stable_founders is not None or scenario.has_founders_file:
-        counts = scenario.initial_counts.items()
-        groups = [f"{size(count)} in stage {scenario.label(x)}" for x, count in counts if count]
-        source = "at the stable stage and age distribution"
-        if scenario.has_founders_file:
-            source = "from a list of individuals, whose missing ages and traits were drawn"
-        groups[-1:] = [f"{group}, {source}" for group in groups[-1:]]
-    start = f"Each population began with {in_words(groups) or 'nobody'}."
-    if scenario.sites and groups:
-        start += f" {methods_of_sites.founders(scenario)}"
-    if scenario.has_two_sexes and (
-        scenario.stable_founders is not None or scenario.has_founders_file
-    ):
-        males = sum(group.count for group in scenario.founders if group.sex == MALE)
-        start += f" Of these, {size(males)} {'was' if males == 1 else 'were'} male."
-    if traits := display.trait_rows(scenario):
-        start += f" Traits were drawn from {_listed(traits)}"
-        if not scenario.sexes:
-            start += ", where inherit is the chance of copying the parent's value"
-        elif any(trait.inherit for trait in scenario.traits):
-            start += ", where inherit is the chance of copying the value of one parent, at random"
-        start += "."
-    return start
+    def _initialization(self) -> list[str]:
+        scenario = self._scenario
+        total = sum(scenario.initial_counts.values())
+        sentences = ["The population was initially empty."]
+        if total:
+            table = self._tables.add(methods_tables.founders(scenario))
+            count = f"{size(total)} individual{'s' * (total != 1)}"
+            sentences = [f"The initial population had {count} ({table})."]
+            sentences += methods_of_sites.founders(scenario)
+        if scenario.stable_founders:
+            best = " of the best estimates" * bool(scenario.uncertainty)
+            sentences.append(f"It was at the stable stage and age distribution{best}.")
+        elif scenario.has_founders_file:
+            drawn = ", and any missing ages and traits were drawn" * scenario.keeps_individuals
+            sentences.append(f"The founders came from a list of individuals{drawn}.")
+        if scenario.traits:
+            table = self._tables.add(methods_tables.traits(scenario))
+            sentences.append(f"{table} gives the distribution of each trait.")
+            if scenario.keeps_individuals:
+                sentences.append("Any value that was not given or inherited was drawn from it.")
+        return [" ".join(sentences)]
 
+    def _input_data(self) -> list[str]:
+        scenario = self._scenario
+        sentences = ["Vital rates were taken from projection matrices."]
+        sentences *= "matrices" in scenario.document
+        if table := methods_tables.environment(scenario):
+            sentences.append(f"{self._tables.add(table)} describes the environment.")
+        else:
+            sentences.append("The model used no environmental variables.")
+        environment = scenario.environment
+        step = "unit of time" if scenario.is_continuous else "step"
+        if environment.states[1:]:
+            order = {
+                "markov": "followed a Markov chain",
+                "sequence": "followed a fixed, repeating sequence",
+            }.get(environment.kind, f"was drawn independently in each {step}")
+            sentences.append(f"Its state {order}.")
+        if len(environment.draws) > len(environment.series):
+            sentences.append(f"Variables with a distribution took a new value in each {step}.")
+        if environment.copulas and self._has_correlations():
+            sentences.append("Correlations were those of a Gaussian copula.")
+        return [" ".join([*sentences, *methods_of_sites.environment(scenario)])]
 
-def _over_all_sites(scenario: Scenario) -> list[str]:
-    counts = dict[tuple[str, str | None, float], float]()
-    for group in scenario.founders:
-        kind = group.stage, group.sex, group.age
-        counts[kind] = counts.get(kind, 0) + group.count
-    return [_group(scenario, count, *kind) for kind, count in counts.items() if count]
+    def _has_correlations(self) -> bool:
+        written = self._scenario.document["environment"]
+        draws = written["draws"].values()
+        return bool(written.get("correlations")) or any(x.get("autocorrelation") for x in draws)
 
-
-def _group(scenario: Scenario, count: float, stage: str, sex: str | None, age: float) -> str:
-    return f"{_number(count, sex)} in stage {scenario.label(stage)}" + f" (aged {age:g})" * bool(
-        age
-    )
-
-
-def _number(count: float, sex: str | None) -> str:
-    return f"{size(count)} {sex}{'s' * (count != 1)}" if sex else size(count)
-
-
-def _input_data(scenario: Scenario) -> str:
-    rows = display.environment_rows(scenario)
-    matrices = "Rates came from projection matrices. " * ("matrices" in scenario.document)
-    given = f"given by {_listed(rows)}" if rows else "constant"
-    return " ".join(
-        [f"{matrices}The environment was {given}.", *methods_of_sites.environment(scenario)]
-    )
-
-
-def _submodels(scenario: Scenario) -> str:
-    rules = [row for row in display.rule_rows(scenario) if row[0] != "Start"]
-    words = [f"{kind.lower()} {stages}: {rate}" for kind, stages, rate in rules[:_MOST_RULES]]
-    if len(rules) > _MOST_RULES:
-        words.append("and others, which the saved scenario lists")
-    text = f"The rules were: {'; '.join(words)}." if words else "There were no rules."
-    if not scenario.is_continuous:
-        text += " Transitions are probabilities, and an individual that made no transition died."
-        text += " Births are mean litters, Poisson unless stated." * bool(scenario.births)
+    def _submodels(self) -> list[str]:
+        scenario, sentences = self._scenario, []
+        if table := methods_tables.rules(scenario):
+            sentences.append(f"{self._tables.add(table)} lists the rules of the model.")
+        if table := methods_tables.parameters(scenario, self._methods.use):
+            sentences.append(f"{self._tables.add(table)} gives its parameters.")
+        if scenario.uncertainty and not self._is_simulated:
+            sentences.append("Uncertain parameters were held at their best estimates.")
+        if not scenario.is_continuous:
+            sentences.append("Mortality was 1 minus the sum of a stage's transition probabilities.")
         if any(fates.hazards for fates in scenario.fates):
-            text += " A hazard is the power to which an individual's survival was raised."
-    for part in (
-        methods_of_sexes.mating,
-        methods_of_sites.extinction,
-        methods_of_sexes.inheritance,
-    ):
-        text = " ".join([text, *part(scenario)])
-    if parameters := display.parameter_rows(scenario):
-        text += f" The parameters were {in_words([' = '.join(row) for row in parameters])}."
-    if scenario.uncertainty:
-        text += " Each replicate drew the uncertain parameters once, and kept them throughout."
-        if scenario.stable_distributions:
-            text += " The founders' stable distribution was that of the best estimates."
-    return text
+            sentences.append("Survival was raised to the power of the relative hazard.")
+        if any(x.weight for x in scenario.births) or any(x.weight for x in scenario.events):
+            sentences.append(
+                "Weights decided which parents had the offspring, and left the expected total "
+                "unchanged."
+                if scenario.keeps_individuals
+                else "The weights of parents played no part, since individuals were not followed."
+            )
+        return [
+            " ".join(sentences),
+            " ".join(methods_of_sexes.mating(scenario, self._is_simulated)),
+            " ".join(methods_of_sexes.inheritance(scenario)),
+        ]
 
 
-def _listed(rows: Sequence[tuple[str, str]]) -> str:
-    return in_words([f"{name} ({value})" for name, value in rows])
+def _those_that_hold(facts: Mapping[str, bool]) -> str:
+    return in_words([words for words, holds in facts.items() if holds])

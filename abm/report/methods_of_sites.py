@@ -1,69 +1,65 @@
-"""The sentences of the methods paragraph on sites and dispersal."""
+"""The sentences of the methods section on sites and dispersal."""
 
 from abm.loading.scenario import Scenario
 from abm.report.wording import in_words, plural, size
+from abm.scenario.display import distance_range
 
 _MOST_NAMES = 12
 
 
 def space(scenario: Scenario) -> str:
-    """It completes a sentence on the sexes."""
     if not (sites := scenario.sites):
-        return "no space"
+        return "There was no spatial structure."
     words = plural(len(sites.names), "site")
     if len(sites.names) <= _MOST_NAMES:
         words += f" ({in_words([scenario.label(name) for name in sites.names])})"
-    if sites.places:
-        kind = "great-circle distances in kilometres" if sites.is_on_globe else "straight distances"
-        words += f", with {kind} between them"
-    return words
+    if span := distance_range(scenario):
+        words += f", at {'great-circle' if sites.is_on_globe else 'Euclidean'} distances of {span}"
+    return f"Space consisted of {words}."
 
 
 def scheduling(scenario: Scenario) -> list[str]:
     if not scenario.sites:
         return []
     local = in_words(["Density", *["mating"] * bool(scenario.sexes), "births"])
-    sentences = [f"{local} were local to each site, unless a rule names another."]
+    sentences = [f"{local} were local to each site, unless a rule referred to other sites."]
     if not scenario.routes:
         return [*sentences, "There was no dispersal."]
     if not scenario.is_continuous:
         sentences.append(
-            "Dispersal followed the births and deaths of each step; all decided on the population "
-            "as it then stood, and each moved at most once."
+            "Dispersal followed the births and deaths of each step. All individuals dispersed at "
+            "the same time, and each moved at most once."
         )
-    dying = ", and died unless it survived the journey" * any(x.survival for x in scenario.routes)
-    return [
-        *sentences,
-        "One who left went to another site, drawn in proportion to the rule's kernel or matrix"
-        f"{dying}.",
-    ]
+    if any(route.survival for route in scenario.routes):
+        sentences.append("A disperser arrived only if it survived the journey.")
+    return sentences
 
 
 def environment(scenario: Scenario) -> list[str]:
-    """The rows of the draws give any `site_correlation`."""
+    """The table of the environment gives any correlation between sites."""
     if not (scenario.sites and scenario.environment.is_random):
         return []
     draws = scenario.document["environment"]["draws"].values()
-    but = ", but for draws with a site_correlation" * any("site_correlation" in x for x in draws)
-    return [f"All sites shared the same years{but}."]
+    if not any("site_correlation" in draw for draw in draws):
+        return ["All sites shared the same random variation."]
+    shared = ["All other random variation was shared by all sites."]
+    shared *= bool(scenario.environment.states) or not all("site_correlation" in x for x in draws)
+    return ["A variable with a correlation between sites was drawn for each site.", *shared]
 
 
 def extinction(scenario: Scenario) -> list[str]:
-    if not scenario.sites or scenario.settings.engine == "expected":
+    sentence = "This was judged for all sites together, and for each site at each census."
+    return [sentence] * bool(scenario.sites)
+
+
+def founders(scenario: Scenario) -> list[str]:
+    if not scenario.sites:
         return []
-    return [
-        "Extinction was judged for all sites together, and by the same rule for each site at each "
-        "census."
-    ]
-
-
-def founders(scenario: Scenario) -> str:
-    assert scenario.sites
     counts = dict.fromkeys(scenario.sites.names, 0.0)
     for group in scenario.founders:
         counts[scenario.sites.names[group.site]] += group.count
-    held = {scenario.label(name): count for name, count in counts.items() if count}
+    held = [(scenario.label(name), count) for name, count in counts.items() if count]
     if len(held) <= _MOST_NAMES:
-        return f"There were {in_words([f'{size(n)} at {name}' for name, n in held.items()])}."
-    each = " to ".join(dict.fromkeys(size(pick(held.values())) for pick in (min, max)))
-    return f"They were at {plural(len(held), 'site')}, with {each} at each."
+        return [f"The sites held {in_words([f'{size(n)} ({name})' for name, n in held])}."]
+    each = " to ".join(dict.fromkeys(size(pick(n for _, n in held)) for pick in (min, max)))
+    return [f"They were at {plural(len(held), 'site')}, with {each} at each."]

@@ -14,8 +14,8 @@ from matplotlib.text import Text
 
 from abm.report import life_cycle
 from abm.report.markup import TEMPLATES
+from abm.report.methods import parts_of
 from abm.report.write_up import Section, WriteUp
-from abm.scenario import display
 
 # In SVG text stays text, so the reader's browser finds a font for any script.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "abm", "pdf.fonttype": 42, "text.usetex": False}
@@ -35,8 +35,7 @@ def page(write_up: WriteUp, versions: Mapping[str, str]) -> str:
         figures=[(section, _inline(section)) for section in write_up.figures],
         scenario=scenario,
         diagram=scenario and life_cycle.diagram(scenario),
-        rules=scenario and display.rule_rows(scenario),
-        assumptions=scenario and display.assumptions(scenario),
+        methods=parts_of(write_up.methods, versions),
         versions=versions,
     )
 

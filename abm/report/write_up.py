@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from abm.loading.scenario import Scenario
 from abm.report.wording import aligned
@@ -24,15 +24,29 @@ class Section:
     leads: bool = False  # a table that comes before the figures
 
 
+# What an analysis does with the model, which decides what can be said of its runs.
+Use = Literal["projection", "validation", "sensitivity", "calibration", "matrix"]
+
+
+@dataclass(frozen=True)
+class Methods:
+    """What a command adds to the methods section. `abm.report.methods` writes the rest."""
+
+    analysis: str  # a work that it cites, as in "(Holm 1979)", joins the references
+    purpose: str = ""  # it completes "We used the model to"
+    scenario: Scenario | None = None
+    use: Use = "projection"
+
+
 @dataclass(frozen=True)
 class WriteUp:
     title: str
     setting: str
     answer: str
     sections: Sequence[Section]
-    methods: str  # a paragraph for a paper
+    methods: Methods | str
     remarks: Sequence[str] = ()  # what a reader must not miss
-    scenario: Scenario | None = None  # whose life cycle and assumptions are shown
+    scenario: Scenario | None = None  # whose life cycle is drawn
     reading: Section | None = None  # how a user's table was read; it comes before the answer
 
     @property

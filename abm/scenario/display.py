@@ -4,9 +4,11 @@ import html
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -15,26 +17,38 @@ from abm.errors import listing
 from abm.scenario.attributes import SEXES
 from abm.scenario.expressions.tree import BySite, ByState, Call, Number
 from abm.scenario.resolved import ResolvedScenario
-from abm.scenario.rules import Action, Birth, Rate, Route
+from abm.scenario.rules import Action, Birth, Fates, Founders, Rate, Route
 
 _MOST_ROWS = 200
 _MOST_SITES = 6  # that are named, or have their values listed, in one row
+_MOST_STATES = 8  # whose values are listed in a rule
 _ACTIONS = {
-    "add": ("Release", "{}"),
-    "remove": ("Removal", "each with probability {}"),
-    "take": ("Quota", "{} taken at random"),
-    "ceiling": ("Ceiling", "all above {} removed at random"),
-    "move": ("Translocation", "{} moved at random"),
+    "add": ("Release", "number released: {}"),
+    "remove": ("Removal", "probability of removal: {}"),
+    "take": ("Quota", "number removed at random: {}"),
+    "ceiling": ("Ceiling", "random removal down to: {}"),
+    "move": ("Translocation", "number moved at random: {}"),
 }
+_TERMS = {"sd": "SD", "cv": "CV", "low": "minimum", "high": "maximum"}
+_TERMS |= {"a": "shape a", "b": "shape b"}
+_BESIDE_DISTRIBUTION = {
+    "inherit": "copied from a parent with probability {}",
+    "heritability": "heritability {}",
+    "autocorrelation": "autocorrelation {}",
+    "site_correlation": "correlation between sites: {}",
+}
+
+Rows = list[tuple[str, str]]
 
 
 def as_html(scenario: ResolvedScenario) -> str:
     def cells(row: tuple[str, ...]) -> str:
         return "".join(f'<td style="text-align: left">{html.escape(cell)}</td>' for cell in row)
 
+    starts = [("Initial number", *row) for row in founder_rows(scenario)]
     tables = [
         f"<table>{''.join(f'<tr>{cells(row)}</tr>' for row in rows)}</table>"
-        for rows in (rule_rows(scenario), assumptions(scenario))
+        for rows in (starts + rule_rows(scenario), assumptions(scenario))
         if rows
     ]
     heading = f"<p><strong>{html.escape(scenario.name)}</strong>, in {scenario.time} time</p>"
@@ -47,78 +61,119 @@ def without_math(markup: str) -> str:
 
 
 def rule_rows(scenario: ResolvedScenario) -> list[tuple[str, str, str]]:
-    """Each rule's kind, stages and rate."""
-    entry = partial(_entry, scenario.document.get("matrices", {}), scenario.stages)
-    rows, at = _start_rows(scenario), partial(_at, scenario)
-    if scenario.max_age is not None:
-        rows.append(("Maximum age", "all", f"nobody survives from age {scenario.max_age:g} on"))
-    unwritten = 0  # a large matrix has far more entries than are shown
-    for fates in scenario.fates:
-        if len(rows) > _MOST_ROWS:
-            unwritten += len(fates.rates)
-            continue
-        for to, rate in zip(fates.destinations, fates.probabilities, strict=True):
-            if scenario.max_age is not None and isinstance(rate.expression, Call):
-                rate = replace(rate, expression=rate.expression.arguments[1])  # as it was written
-            words = _rate(rate) + entry(rate, fates.stage, to, "survival")
-            rows.append(
-                ("Transition", _of(rate.sex, f"{fates.stage} → {to}") + at(rate.sites), words)
-            )
-        rows += [("Hazard", _of(x.sex, fates.stage) + at(x.sites), _rate(x)) for x in fates.hazards]
-    for birth in scenario.births:
-        if len(rows) > _MOST_ROWS:
-            unwritten += len(birth.sources)
-            continue
-        for source in birth.sources:
-            words = _litter(birth, source) + entry(
-                birth.mean(source), source, birth.to, "births", "clones"
-            )
-            rows.append(("Birth", f"{source} → {birth.to}{at(birth.mean(source).sites)}", words))
-    rows += [
-        (
-            "Arrival",
-            _of((each.male_share or each.mean).sex, f"→ {each.to}") + at(each.mean.sites),
-            _rate(each.mean),
-        )
-        for each in scenario.arrivals
-    ]
-    for rule in scenario.dispersal:
-        stages = _of(rule.probability.sex, ", ".join(rule.sources)) + at(rule.probability.sites)
-        words = f"leaves with probability {_rate(rule.probability)}{_route(rule.route)}"
-        rows.append(("Dispersal", stages, words))
-    for event in scenario.events:
-        stages = ", ".join(event.sources) + (f" → {event.to}" if event.to else "")
-        stages = _of((event.male_share or event.rate).sex, stages) + at(event.rate.sites)
-        shared_out = f"; shared out by {event.weight.text}" if event.weight else ""
-        route = _route(event.route) if event.route else ""
-        rows.append(
-            (event.kind.capitalize(), stages, f"rate {_rate(event.rate)}{shared_out}{route}")
-        )
-    for action in scenario.actions:
-        stages = _of(action.sex, ", ".join(action.stages))
-        if action.to is not None:
-            stages += f" from {_sites(scenario, action.sites)} to {_sites(scenario, [action.to])}"
-        elif scenario.sites:
-            stages += at(action.sites)
-        rows.append((_ACTIONS[action.kind][0], stages, _action(action)))
-    if len(rows) > _MOST_ROWS:
-        rows[_MOST_ROWS:] = [("…", f"{len(rows) + unwritten - _MOST_ROWS:,} more", "see run.json")]
+    """Each rule's process, stages and rate. Those of a large matrix are cut short."""
+    steps = _step_rows(scenario)
+    rows = [*islice(chain(steps, _event_rows(scenario), _action_rows(scenario)), _MOST_ROWS)]
+    count = sum(len(fates.rates) for fates in scenario.fates) + (scenario.max_age is not None)
+    count += sum(len(birth.sources) for birth in scenario.births) + len(scenario.arrivals)
+    count += len(scenario.dispersal) + len(scenario.events) + len(scenario.actions)
+    if count > _MOST_ROWS:
+        rows.append(("…", f"{count - _MOST_ROWS:,} more rules", "see run.json"))
     return rows
 
 
-def _start_rows(scenario: ResolvedScenario) -> list[tuple[str, str, str]]:
-    counts: dict[tuple[str, str | None], float] = {
-        (stage, sex): 0 for stage in scenario.stages for sex in (None, *SEXES)
+def _step_rows(scenario: ResolvedScenario) -> Iterator[tuple[str, str, str]]:
+    entry = partial(_entry, scenario, scenario.document.get("matrices", {}))
+    who, words = partial(_who, scenario), partial(_rate, scenario)
+    if scenario.max_age is not None:
+        yield "Maximum age", "all stages", f"survival is 0 from age {scenario.max_age:g} on"
+    for fates in scenario.fates:
+        for to, rate in transitions(scenario, fates):
+            text = f"probability: {words(rate)}{entry(rate, fates.stage, to, 'survival')}"
+            yield "Transition", who([fates.stage], to, rate), text
+        for rate in fates.hazards:
+            yield "Mortality", who([fates.stage], None, rate), f"relative hazard: {words(rate)}"
+    for birth in scenario.births:
+        for source in birth.sources:
+            mean = birth.mean(source)
+            text = _litter(scenario, birth, source)
+            text += entry(mean, source, birth.to, "births", "clones")
+            yield "Birth", who([source], birth.to, replace(mean, sex=None)), text
+    for each in scenario.arrivals:
+        mean = replace(each.mean, sex=(each.male_share or each.mean).sex)
+        text = f"mean number (Poisson): {words(each.mean)}{_entering(each.age)}"
+        yield "Immigration", who([], each.to, mean), text
+    for rule in scenario.dispersal:
+        text = f"probability of leaving: {words(rule.probability)}{_route(scenario, rule.route)}"
+        yield "Dispersal", who(rule.sources, None, rule.probability), text
+
+
+def transitions(scenario: ResolvedScenario, fates: Fates) -> Iterator[tuple[str, Rate]]:
+    """Each destination and its probability as it was written, without the maximum age."""
+    for to, rate in zip(fates.destinations, fates.probabilities, strict=True):
+        if scenario.max_age is not None and isinstance(rate.expression, Call):
+            rate = replace(rate, expression=rate.expression.arguments[1])
+        yield to, rate
+
+
+def _event_rows(scenario: ResolvedScenario) -> Iterator[tuple[str, str, str]]:
+    for event in scenario.events:
+        rate = replace(event.rate, sex=(event.male_share or event.rate).sex)
+        process, measure = event.kind.capitalize(), "rate per individual"
+        if event.kind == "arrival":
+            process, measure = "Immigration", "total rate"
+        elif event.kind == "birth" and scenario.has_two_sexes:
+            measure, rate = "rate per female", replace(rate, sex=None)
+        text = f"{measure}: {_rate(scenario, event.rate)}{_weighted(scenario, event.weight)}"
+        text += _entering(event.age) + (_route(scenario, event.route) if event.route else "")
+        yield process, _who(scenario, event.sources, event.to, rate), text
+
+
+def _action_rows(scenario: ResolvedScenario) -> Iterator[tuple[str, str, str]]:
+    for action in scenario.actions:
+        stages = _of(action.sex, _stages(scenario, action.stages))
+        if action.to is not None:
+            stages += f" from {_sites(scenario, action.sites)} to {_sites(scenario, [action.to])}"
+        elif scenario.sites:
+            stages += at_sites(scenario, action.sites)
+        process, text = _ACTIONS[action.kind]
+        text = text.format(_rate(scenario, action.amount)) + _entering(action.age)
+        yield process, stages, f"{text}; {_when(scenario, action)}"
+
+
+def _who(scenario: ResolvedScenario, sources: Sequence[str], to: str | None, rate: Rate) -> str:
+    """The stages, the sex and the sites for which a rule holds."""
+    stages = [_stages(scenario, sources) if sources else "", scenario.label(to) if to else ""]
+    return _of(rate.sex, " → ".join(filter(None, stages))) + at_sites(scenario, rate.sites)
+
+
+def _stages(scenario: ResolvedScenario, stages: Sequence[str]) -> str:
+    is_all = len(stages) == len(scenario.stages) > 1
+    return "all stages" if is_all else "; ".join(map(scenario.label, stages))
+
+
+def stages_in_words(scenario: ResolvedScenario, stages: Sequence[str]) -> str:
+    """For a sentence, in which a label needs quotation marks."""
+    names = listing((f"“{scenario.label(stage)}”" for stage in stages), _MOST_STATES)
+    return f"the stage{'s' * (len(stages) > 1)} {names}"
+
+
+def founder_rows(scenario: ResolvedScenario) -> Rows:
+    """The number of founders in each stage and sex, with their ages where they were given."""
+    groups: dict[tuple[str, str | None], list[Founders]] = {
+        (stage, sex): [] for stage in scenario.stages for sex in (None, *SEXES)
     }
-    by_site = {key: [0.0] * scenario.site_count for key in counts}
     for group in scenario.founders:
-        counts[group.stage, group.sex] += group.count
-        by_site[group.stage, group.sex][group.site] += group.count
-    return [
-        ("Start", _of(sex, stage), f"{n:,.12g}{_shares(scenario, by_site[stage, sex])}")
-        for (stage, sex), n in counts.items()
-        if n
-    ]
+        groups[group.stage, group.sex] += [group] * bool(group.count)
+    rows = []
+    for (stage, sex), members in groups.items():
+        by_site, by_age = [0.0] * scenario.site_count, defaultdict[float, float](float)
+        for group in members:
+            by_site[group.site] += group.count
+            by_age[group.age] += group.count
+        if members:
+            ages = "" if any(group.ages for group in members) else _ages(by_age)
+            number = f"{sum(by_site):,.12g}{_shares(scenario, by_site)}{ages}"
+            rows.append((_of(sex, labelled(scenario, stage)), number))
+    return rows
+
+
+def _ages(counts: dict[float, float]) -> str:
+    if len(counts) == 1:
+        return "".join(f"; aged {age:g}" for age in counts if age)
+    if len(counts) > _MOST_STATES:
+        return f"; aged {min(counts):g} to {max(counts):g}"
+    return "; " + ", ".join(f"{n:,.12g} aged {age:g}" for age, n in sorted(counts.items()))
 
 
 def _shares(scenario: ResolvedScenario, counts: list[float]) -> str:
@@ -128,12 +183,12 @@ def _shares(scenario: ResolvedScenario, counts: list[float]) -> str:
     held = {site: count for site, count in enumerate(counts) if count}
     least, most = min(held.values()), max(held.values())
     if len(held) == 1:
-        return _at(scenario, [*held])
+        return at_sites(scenario, [*held])
     if least == most:
-        return f" in all: {most:,.12g}{_at(scenario, [*held])}"
+        return f" in all: {most:,.12g}{at_sites(scenario, [*held])}"
     if len(held) > _MOST_SITES:
-        return f" in all: {least:,.12g} to {most:,.12g}{_at(scenario, [*held])}"
-    return " in all: " + ", ".join(f"{n:,.12g}{_at(scenario, [x])}" for x, n in held.items())
+        return f" in all: {least:,.12g} to {most:,.12g}{at_sites(scenario, [*held])}"
+    return " in all: " + ", ".join(f"{n:,.12g}{at_sites(scenario, [x])}" for x, n in held.items())
 
 
 def _sites(scenario: ResolvedScenario, sites: Sequence[int]) -> str:
@@ -142,41 +197,48 @@ def _sites(scenario: ResolvedScenario, sites: Sequence[int]) -> str:
         return "each site"
     if len(sites) > _MOST_SITES:
         return f"each of {len(sites):,} sites"
-    names = listing(scenario.sites.names[site] for site in sites)
+    names = listing(scenario.label(scenario.sites.names[site]) for site in sites)
     return f"each of {names}" if sites[1:] else names
 
 
-def _at(scenario: ResolvedScenario, sites: Sequence[int] | None) -> str:
+def at_sites(scenario: ResolvedScenario, sites: Sequence[int] | None) -> str:
     return f" at {_sites(scenario, sites)}" if sites else ""
 
 
-def _route(route: Route) -> str:
-    where = f"to another site in proportion to {_rate(route.kernel)}"
+def _route(scenario: ResolvedScenario, route: Route) -> str:
+    where = f"destinations weighted by {_rate(scenario, route.kernel)}"
     if route.kernel.key.endswith(".matrix (destinations)"):
-        where = "to another site as the matrix says"
+        where = "destinations as in the dispersal matrix"
     elif isinstance(route.kernel.expression, Number) and route.kernel.expression.number:
-        where = "to any other site alike"
-    survival = (
-        f"; survives the journey with probability {_rate(route.survival)}" if route.survival else ""
-    )
-    return f"; goes {where}{survival}"
+        where = "all other sites are equally likely destinations"
+    if route.survival:
+        return f"; {where}; survival during dispersal: {_rate(scenario, route.survival)}"
+    return f"; {where}"
 
 
 def _of(sex: str | None, stages: str) -> str:
-    return f"{stages} ({sex}s)" if sex else stages
+    return f"{stages}, {sex}s" if sex else stages
 
 
 def _entry(
-    matrices: dict[str, Any], stages: tuple[str, ...], rate: Rate, source: str, to: str, *parts: str
+    scenario: ResolvedScenario,
+    matrices: dict[str, Any],
+    rate: Rate,
+    source: str,
+    to: str,
+    *parts: str,
 ) -> str:
     """What `entry` stands for, in a rate that does more than repeat it."""
     if rate.text == "entry" or not re.search(r"\bentry\b", rate.text):
         return ""
-    row, column, values = stages.index(to), stages.index(source), []
+    row, column, values = scenario.stages.index(to), scenario.stages.index(source), []
     for part in filter(None, map(matrices.get, ("values", *parts))):
-        by_state = part.values() if isinstance(part, dict) else [part]
-        values.append(", ".join(dict.fromkeys(str(matrix[row][column]) for matrix in by_state)))
-    return f"; the matrix's entry is {' plus '.join(values)}"
+        by_state = (
+            [part[x] for x in scenario.environment.states] if isinstance(part, dict) else [part]
+        )
+        entries = [str(matrix[row][column]) for matrix in by_state]
+        values.append(f"{', '.join(entries)} (by state)" if len(set(entries)) > 1 else entries[0])
+    return f"; entry = {' plus '.join(values)}"
 
 
 def inline(value: Any) -> str:
@@ -192,7 +254,8 @@ def _quoted(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else inline(value)
 
 
-def _rate(rate: Rate) -> str:
+def values_of(rate: Rate) -> tuple[Sequence[float], str]:
+    """A rate's numbers and what they vary by. There are none if it reads anything else."""
     expression = rate.expression
     if rate.sex and isinstance(expression, Call):
         expression = expression.arguments[1]  # as it was written, for that sex
@@ -202,108 +265,145 @@ def _rate(rate: Rate) -> str:
         case BySite(numbers, states):
             rows = [numbers[i : i + states] for i in range(0, len(numbers), states)]
             held = [x for site in rate.sites or range(len(rows)) for x in rows[site]]
-            value = _span(held, "by site" + " and state" * (states > 1))
+            return held, "by site" + " and state" * (states > 1)
         case Number(number):
-            value = f"{number:.6g}"
+            return [number], ""
         case ByState(numbers):
-            value = _span(numbers, "by state")
-        case _:
-            return rate.text
-    is_plain = (
-        rate.text == "entry" or rate.key.endswith(".matrix") or rate.text.replace(".", "").isdigit()
-    )
-    return value if is_plain else f"{rate.text} = {value}"
+            return numbers, "by state"
+    return [], ""
+
+
+def is_plain(rate: Rate) -> bool:
+    """Whether its text says no more than its value."""
+    is_number = re.fullmatch(r"[0-9.]+(e[-+]?[0-9]+)?", rate.text)
+    return rate.text == "entry" or rate.key.endswith(".matrix") or bool(is_number)
+
+
+def _rate(scenario: ResolvedScenario, rate: Rate) -> str:
+    numbers, why = values_of(rate)
+    text = rate.text if rate.text in scenario.stages else labelled(scenario, rate.text)
+    if not numbers:
+        return text
+    value = _span(numbers, why)
+    if why == "by state" and len(set(numbers)) > 1 and len(numbers) <= _MOST_STATES:
+        value = f"{', '.join(f'{x:.6g}' for x in numbers)} ({why})"
+    return value if is_plain(rate) else f"{text} = {value}"
 
 
 def _span(numbers: Sequence[float], why: str) -> str:
     least, most = min(numbers), max(numbers)
-    return f"{least:.6g}" if least == most else f"{least:.6g} to {most:.6g}, {why}"
+    return f"{least:.6g}" if least == most else f"{least:.6g} to {most:.6g} ({why})"
 
 
-def _litter(birth: Birth, source: str) -> str:
-    litter, parts = birth.litter, [_rate(birth.mean(source))]
+def _litter(scenario: ResolvedScenario, birth: Birth, source: str) -> str:
+    litter, words = birth.litter, partial(_rate, scenario)
+    shape = {
+        "binomial": f"binomial, at most {litter.size:g}",
+        "negative-binomial": f"negative binomial, size {litter.size:g}",
+    }.get(litter.distribution, "Poisson")
+    parts = [f"mean number of offspring ({shape}): {words(birth.mean(source))}"]
     if litter.sizes:
-        table = zip(litter.sizes, litter.probabilities, strict=True)
-        parts = [f"litters of {', '.join(f'{size} ({share:.3g})' for size, share in table)}"]
+        sizes, shares = (
+            ", ".join(f"{x:g}" for x in xs) for xs in (litter.sizes, litter.probabilities)
+        )
+        parts = [f"number of offspring: {sizes}, with probabilities {shares}"]
     if birth.probability:
-        parts.insert(0, f"breeds with probability {_rate(birth.probability)}")
+        parts.insert(0, f"probability of breeding: {words(birth.probability)}")
     if survival := birth.newborn_survival:
         is_by_sex = birth.male_share and birth.male_share.text == survival.text
-        words = survival.text if is_by_sex else _rate(survival)
-        parts.append(f"each newborn survives with probability {words}")
+        parts.append(f"newborn survival: {survival.text if is_by_sex else words(survival)}")
     if birth.requires_survival:
-        parts.append("for each survivor")
-    if litter.distribution not in ("poisson", "table"):
-        parts.append(f"{birth.litter.distribution} ({birth.litter.size:g})")
-    if birth.weight:
-        parts.append(f"shared out by {birth.weight.text}")
-    return "; ".join(parts)
+        parts.append("only survivors breed")
+    return "; ".join(parts) + _weighted(scenario, birth.weight) + _entering(birth.age)
 
 
-def _action(action: Action) -> str:
+def _weighted(scenario: ResolvedScenario, weight: Rate | None) -> str:
+    return f"; parents weighted by {labelled(scenario, weight.text)}" if weight else ""
+
+
+def _entering(age: float) -> str:
+    return f"; they enter at age {age:g}" if age else ""
+
+
+def _when(scenario: ResolvedScenario, action: Action) -> str:
+    one, many = scenario.unit, f"{scenario.unit}s"
+    if scenario.unit == "time":
+        one, many = "unit of time", "units of time"
     if action.chance:
-        when = f"with chance {_rate(action.chance)}" + ", tossed for each site" * action.is_local
-    else:
-        when = (
-            f"at intervals of {action.every:g}"
-            if action.every
-            else f"at time {', '.join(format(time, 'g') for time in action.at)}"
-        )
-    return f"{_ACTIONS[action.kind][1].format(_rate(action.amount))}, {when}"
+        apart = ", independently at each site" * action.is_local
+        return f"in each {one} with probability {_rate(scenario, action.chance)}{apart}"
+    if action.every:
+        return f"every {one}" if action.every == 1 else f"every {action.every:g} {many}"
+    return f"at {scenario.unit} {', '.join(f'{scenario.calendar(x):g}' for x in action.at)}"
 
 
-def assumptions(scenario: ResolvedScenario) -> list[tuple[str, str]]:
-    parts = (site_rows, parameter_rows, sex_rows, trait_rows, environment_rows)
-    return [row for rows in parts for row in rows(scenario)]
+def assumptions(scenario: ResolvedScenario) -> Rows:
+    parameters = [
+        (labelled(scenario, name), value + f" (uncertain: {how})" * bool(how))
+        for name, value, how in parameter_rows(scenario)
+    ]
+    others = (sex_rows, trait_rows, environment_rows)
+    return [*site_rows(scenario), *parameters, *(x for rows in others for x in rows(scenario))]
 
 
-def site_rows(scenario: ResolvedScenario) -> list[tuple[str, str]]:
+def site_rows(scenario: ResolvedScenario) -> Rows:
     if not (sites := scenario.sites):
         return []
     names = listing((labelled(scenario, name) for name in sites.names), 2 * _MOST_SITES)
-    rows = [("sites", f"{len(sites.names):,}: {names}")]
-    if sites.distances is not None and sites.names[1:]:
-        apart = sites.distances[np.triu_indices(len(sites.names), 1)]
-        span = " to ".join(dict.fromkeys(f"{x:.4g}" for x in (apart.min(), apart.max())))
-        rows.append(("their distances", span + " km" * sites.is_on_globe))
+    rows = [("Sites", f"{len(sites.names):,}: {names}")]
+    if span := distance_range(scenario):
+        rows.append(("Distances between sites", span))
     return rows
 
 
-def sex_rows(scenario: ResolvedScenario) -> list[tuple[str, str]]:
+def distance_range(scenario: ResolvedScenario) -> str:
+    sites = scenario.sites
+    if not sites or sites.distances is None or not sites.names[1:]:
+        return ""
+    apart = sites.distances[np.triu_indices(len(sites.names), 1)]
+    span = " to ".join(dict.fromkeys(f"{x:.4g}" for x in (apart.min(), apart.max())))
+    return span + " km" * sites.is_on_globe
+
+
+def sex_rows(scenario: ResolvedScenario) -> Rows:
     if not (sexes := scenario.sexes):
         return []
     mating = sexes.mating.replace("-", " ")
     if mating == "polygyny" and math.isfinite(sexes.max_mates):
         mating += f"; a male's mates in a step are at most {sexes.max_mates:,.0f}"
-    rows = [("mating", mating)]
+    rows = [("Mating system", mating)]
     if sexes.are_separate:
-        rows.append(("male fraction", f"{sexes.male_fraction:.6g}"))
+        rows.append(("Proportion of males at birth", f"{sexes.male_fraction:.6g}"))
     if sexes.fathers:
-        weight = f"; in proportion to {sexes.father_weight.text}" if sexes.father_weight else ""
-        rows.append(("fathers", listing(labelled(scenario, x) for x in sexes.fathers) + weight))
+        weight = f"; weighted by {sexes.father_weight.text}" if sexes.father_weight else ""
+        rows.append(("Fathers", listing(labelled(scenario, x) for x in sexes.fathers) + weight))
     if genetics := scenario.genetics:
-        lethals = f", of which a share of {genetics.recessive_lethals:.6g} is recessive lethals"
+        lethals = f", of which {100 * genetics.recessive_lethals:.6g}% are recessive lethals"
         total = genetics.lethal_equivalents
-        rows.append(("lethal equivalents", f"{total:.6g}{lethals if total else ''}"))
+        rows.append(("Lethal equivalents", f"{total:.6g}{lethals if total else ''}"))
     if book := scenario.studbook:
         living = len(scenario.founders)
-        rows.append(("studbook", f"{living:,} living and {len(book.parents) - living:,} dead"))
+        rows.append(("Studbook", f"{living:,} living and {len(book.parents) - living:,} dead"))
     return rows
 
 
-def parameter_rows(scenario: ResolvedScenario) -> list[tuple[str, str]]:
-    tables = scenario.document["sites"] if scenario.sites else {}
-    rows, uncertain = [], {x: f" (uncertain: {how})" for x, how in uncertainty_of(scenario).items()}
+def parameter_rows(scenario: ResolvedScenario) -> list[tuple[str, str, str]]:
+    """Each parameter's name, its value, and how it is drawn if it is uncertain."""
+    document = scenario.document
+    tables = document["sites"] if scenario.sites else {}
+    rows, uncertain = [], uncertainty_of(scenario)
     for name, value in scenario.parameter_values:
         own = {site: table[name] for site, table in tables.items() if name in table}
-        parts = [f"{_value(each)} at {site}" for site, each in own.items()]
+        parts = [f"{_value(each)} at {scenario.label(site)}" for site, each in own.items()]
         if len(own) > _MOST_SITES:
-            is_plain = not any(isinstance(each, str) for each in own.values())
-            span = _span([*own.values()], "by site") if is_plain else "a value of its own"
-            parts = [f"{span} ({len(own):,} sites)"]
+            are_numbers = not any(isinstance(each, str) for each in own.values())
+            span = _span([*own.values()], "by site") if are_numbers else "a value of its own"
+            parts = [f"{span} at {len(own):,} sites"]
         if len(own) < scenario.site_count:
-            parts.append(_value(value) + " elsewhere" * bool(own))
-        rows.append((labelled(scenario, name), ", ".join(parts) + uncertain.get(name, "")))
+            written = document["parameters"].get(name)
+            formula = f"{written} = " * (isinstance(written, str) and not isinstance(value, str))
+            parts.append(formula + _value(value) + " elsewhere" * bool(own))
+        rows.append((name, ", ".join(parts), uncertain.get(name, "")))
     return rows
 
 
@@ -312,7 +412,7 @@ def uncertainty_of(scenario: ResolvedScenario) -> dict[str, str]:
     return {
         name: f"one of {len(given):,} rows of a table, from {min(given):.4g} to {max(given):.4g}"
         if isinstance(given, list)
-        else _keys(given)
+        else _distribution(given)
         for name, given in scenario.document.get("uncertainty", {}).items()
     }
 
@@ -327,51 +427,72 @@ def labelled(scenario: ResolvedScenario | None, name: str) -> str:
     return name if label == name else f"{label} ({name})"
 
 
-def trait_rows(scenario: ResolvedScenario) -> list[tuple[str, str]]:
+def trait_rows(scenario: ResolvedScenario) -> Rows:
     traits = scenario.document["traits"]
-    for table in traits.values():
-        if "heritability" in table:
-            del table["inherit"]
-    return [(name, _keys(table)) for name, table in traits.items()]
+    return [(labelled(scenario, name), _distribution(table)) for name, table in traits.items()]
 
 
-def environment_rows(scenario: ResolvedScenario) -> list[tuple[str, str]]:
-    environment = scenario.document["environment"]
-    rows = [(f"{name}, drawn anew", _keys(table)) for name, table in environment["draws"].items()]
-    rows += [(f"{name}, by state", _keys(row)) for name, row in environment["values"].items()]
+def environment_rows(scenario: ResolvedScenario) -> Rows:
+    written, name_of = scenario.document["environment"], partial(labelled, scenario)
+    rows = _state_rows(scenario, written) if scenario.environment.states else []
+    rows += [(name_of(x), f"{_listed(row)} (by state)") for x, row in written["values"].items()]
+    rows += [(name_of(x), _distribution(table)) for x, table in written["draws"].items()]
     rows += [
-        (" and ".join(each["between"]), f"correlation {each['value']}")
-        for each in environment.get("correlations", ())
+        (f"Correlation of {', '.join(each['between'])}", str(each["value"]))
+        for each in written.get("correlations", ())
     ]
     for name, series in scenario.environment.series:
-        after = {"hold": ", then the last", "repeat": ", repeated"}.get(series.beyond or "", "")
+        after = {"hold": ", after which the last value holds", "repeat": ", repeated"}
         span = f"{min(series.numbers):.6g} to {max(series.numbers):.6g}"
-        rows.append((f"{name}, by time", f"a series of {len(series.numbers)} from {span}{after}"))
-    if states := scenario.environment.states:
-        order = {"markov": "a Markov chain", "sequence": "a repeating sequence"}
-        kind = order.get(scenario.environment.kind, "drawn independently")
-        rows.append(("states", f"{', '.join(labelled(scenario, x) for x in states)}: {kind}"))
-        rows += _order_rows(scenario, environment)
+        text = f"a time series of {len(series.numbers):,} values from {span}"
+        rows.append((name_of(name), text + after.get(series.beyond or "", "")))
     return rows
 
 
-def _order_rows(scenario: ResolvedScenario, written: dict[str, Any]) -> list[tuple[str, str]]:
-    """Chances are worked out, unless they change with time."""
-    if "sequence" in written:
-        return [("their order", ", ".join(written["sequence"]))]
+def _state_rows(scenario: ResolvedScenario, written: dict[str, Any]) -> Rows:
     environment = scenario.environment
-    if "markov" in written:
-        matrix = written["markov"]
-        if not environment.has_trend:
-            matrix = environment.next_chances(0).T.round(4).tolist()
-        return [("their transitions", f"[{'; '.join(map(_keys, matrix))}], from column to row")]
-    if "probabilities" in written and not environment.has_trend:
-        return [("their chances", _keys(environment.first_chances().round(4).tolist()))]
-    return [("their chances", _keys(written.get("probabilities", "equal")))]
+    rows = [("States, in order", "; ".join(labelled(scenario, x) for x in environment.states))]
+    if "sequence" in written:
+        return [*rows, ("Sequence of states", "; ".join(map(scenario.label, written["sequence"])))]
+    if "markov" not in written:
+        values = None if environment.has_trend else environment.first_chances()
+        given = written.get("probabilities")
+        return [*rows, ("Probability of each state", _chances(given, values) if given else "equal")]
+    after = defaultdict[str, list[str]](list)
+    for index, state in enumerate(environment.states):
+        values = None if environment.has_trend else environment.next_chances(0)[index]
+        after[_chances([row[index] for row in written["markov"]], values)].append(
+            scenario.label(state)
+        )
+    return rows + [
+        (f"Probability of each state after {' or '.join(x)}", y) for y, x in after.items()
+    ]
 
 
-def _keys(value: object) -> str:
-    if isinstance(value, dict):
-        family, *others = value.items()
-        return f"{family[1]}: " + ", ".join(f"{key} {_keys(item)}" for key, item in others)
+def _chances(written: Sequence[float | str], values: Any) -> str:
+    """As they were written, and worked out too unless they change with time."""
+    if values is None or not any(isinstance(each, str) for each in written):
+        return _listed(written)
+    return f"{_listed(written)}; that is, {', '.join(f'{x:.4g}' for x in values)}"
+
+
+def _distribution(table: dict[str, Any]) -> str:
+    keys = ", ".join(
+        f"{_TERMS.get(key, key)} = {_listed(value)}"
+        for key, value in table.items()
+        if key != "distribution" and key not in _BESIDE_DISTRIBUTION
+    )
+    more = [
+        words.format(table[key])
+        for key, words in _BESIDE_DISTRIBUTION.items()
+        if key in table and (table[key] or key == "site_correlation")
+    ]
+    family = table["distribution"]
+    if family == "categorical":
+        keys = f"values {_listed(table['values'])}, with probabilities "
+        keys += _listed(table.get("probabilities", "that are equal"))
+    return "; ".join([f"{family}{' distribution' * (family != 'constant')} ({keys})", *more])
+
+
+def _listed(value: object) -> str:
     return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
