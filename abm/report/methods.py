@@ -1,7 +1,7 @@
 """A methods section for a paper, under the headings of the ODD protocol."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
 from abm.loading.scenario import Scenario
@@ -14,6 +14,7 @@ from abm.scenario import display
 from abm.scenario.expressions.tree import kinds_read
 
 _WORD_LIMIT = 150  # a paragraph has fewer
+_DENSITY = {"N", "count"}
 _MOST_NAMES = 8  # in a sentence; the tables have the rest
 
 
@@ -84,7 +85,7 @@ class _Model:
             f"It was implemented with the Python package {abm}"
             + f", as agents in {mesa} (ter Hoeven et al. 2025)" * (self._engine == "mesa")
             + ".",
-            "Its description follows the ODD (Overview, Design concepts, Details) protocol "
+            "Its description follows the ODD (overview, design concepts, details) protocol "
             "(Grimm et al. 2020).",
         ]
         if agent := scenario.origin.agent:
@@ -113,7 +114,8 @@ class _Model:
         scenario = self._scenario
         traits = plural(len(scenario.traits), "lifelong trait")
         if len(scenario.traits) <= _MOST_NAMES:
-            traits += f" ({in_words([scenario.label(trait.name) for trait in scenario.traits])})"
+            names = [scenario.label(trait.name) for trait in scenario.traits]
+            traits = f"the lifelong {'traits' if names[1:] else 'trait'} {in_words(names)}"
         if scenario.keeps_individuals:
             state = ["a stage", "an age", *["a sex"] * scenario.has_two_sexes]
             state += ["a site"] * bool(scenario.sites)
@@ -177,17 +179,16 @@ class _Model:
     def _concepts(self) -> list[str]:
         scenario = self._scenario
         rates = [*scenario.vital_rates, *(arrival.mean for arrival in scenario.arrivals)]
-        reads_density = bool(kinds_read(*(rate.expression for rate in rates)) & {"N", "count"})
+        kinds = kinds_read(*(rate.expression for rate in rates))
         if not self._is_simulated:
-            linear = " Density dependence was linearized at an empty population." * reads_density
-            return [f"The matrix model had no demographic stochasticity.{linear}"]
+            return [self._simplifications(kinds)]
         is_weighted = any(x.weight for x in scenario.births) or any(
             x.weight for x in scenario.events
         )
         links = _those_that_hold(
             {
                 "mating": bool(scenario.sexes),
-                "density-dependent rates": reads_density,
+                "density-dependent rates": bool(kinds & _DENSITY),
                 "a ceiling on their number": any(x.kind == "ceiling" for x in scenario.actions),
                 "fixed quotas": any(x.kind in ("take", "move") for x in scenario.actions),
                 "competition for a share of the births": is_weighted and scenario.keeps_individuals,
@@ -199,6 +200,19 @@ class _Model:
             times = plural(len(scenario.settings.census_times), "census time")
             sentences.append(f"The number in each stage was recorded at {times}.")
         return [" ".join(sentences), " ".join(self._extinction())]
+
+    def _simplifications(self, kinds: Set[str]) -> str:
+        """Those that make a matrix of the rules. `kinds` is what the rates read."""
+        scenario = self._scenario
+        has_arrivals = bool(scenario.arrivals) or any(x.kind == "arrival" for x in scenario.events)
+        sentences = {
+            "The matrix model had no demographic stochasticity.": True,
+            "Density dependence was linearized at an empty population, or at the initial one if a "
+            "rate was undefined there.": bool(kinds & _DENSITY),
+            "Rates that change with time were held at their initial values.": "t" in kinds,
+            "Immigration was left out.": has_arrivals,
+        }
+        return " ".join(sentence for sentence, holds in sentences.items() if holds)
 
     def _stochasticity(self) -> list[str]:
         scenario = self._scenario
@@ -256,7 +270,8 @@ class _Model:
 
     def _input_data(self) -> list[str]:
         scenario = self._scenario
-        sentences = ["Vital rates were taken from projection matrices."]
+        matrices = "projection matrices" if scenario.environment.states else "a projection matrix"
+        sentences = [f"The rules were based on {matrices}."]
         sentences *= "matrices" in scenario.document
         if table := methods_tables.environment(scenario):
             sentences.append(f"{self._tables.add(table)} describes the environment.")

@@ -10,7 +10,7 @@ from abm.scenario.display import stages_in_words
 
 def kinds_of_individual(scenario: Scenario) -> str:
     if not scenario.sexes:
-        return "The model did not distinguish between sexes."
+        return "The model did not have separate sexes."
     if scenario.has_two_sexes:
         return "There were two sexes, and only females gave birth."
     return "All individuals were hermaphrodites."
@@ -65,9 +65,10 @@ def _limit_on_mates(scenario: Scenario) -> list[str]:
 def inheritance(scenario: Scenario) -> list[str]:
     """The aggregate engines have none."""
     if not scenario.keeps_individuals:
-        return [
-            "Inheritance and inbreeding were left out, since individuals were not followed."
-        ] * (bool(scenario.genetics) or any(x.inherit or x.heritability for x in scenario.traits))
+        left_out = ["inheritance"] * any(x.inherit or x.heritability for x in scenario.traits)
+        left_out += ["inbreeding"] * bool(scenario.genetics)
+        sentence = f"Since it did not follow individuals, the model left out {in_words(left_out)}."
+        return [sentence] * bool(left_out)
     sentences = []
     if scenario.sexes and any(trait.inherit for trait in scenario.traits):
         sentences.append("A trait that was copied came from either parent with equal probability.")

@@ -23,7 +23,7 @@ def listing(folder):
 
 
 def test_the_folder_holds_the_tables_and_the_provenance(result):
-    assert listing(result.save("out")) == sorted([*TABLES, "report.html"])
+    assert listing(result.save("out")) == sorted([*TABLES, "report.html", "methods.md"])
     table = pd.read_csv("out/counts.csv")
     assert list(table) == ["replicate", "time", *result.scenario.stages, "environment"]
     assert (table == result.counts).all(axis=None)

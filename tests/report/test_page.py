@@ -34,7 +34,7 @@ def test_the_page_stands_alone_with_bands_projection_and_life_cycle():
     for words in (
         "middle 90% of replicates",
         "through that replicate's years",
-        "AdY → 2YO",
+        "adult with yearlings → two years old",
         "seed 1",
     ):
         assert words in page.text
@@ -93,14 +93,14 @@ def test_long_names_keep_both_ends():
 
 
 ODD = [
-    "Purpose:",
+    "Purpose",
     "Entities",
     "Process overview",
     "Design concepts",
     "Initialization",
     "Input data",
 ]
-ODD += ["Submodels"]
+ODD += ["Submodels", "Analysis", "References"]
 AWKWARD = ["<b>", "=1+1", "$\\oops$", "幼虫", "a name that goes on and on " * 3]
 EVERY_COMMAND = {
     "run": partial(abm.run, life_table=True),
@@ -130,7 +130,7 @@ def test_every_report_has_one_order_and_keeps_text_as_text(command, stages, surv
     page = Page(found)
     assert not {"b", "i", "script"} & set(page.tags)
     assert page.tags.index("p") < page.tags.index("figure") < page.tags.index("table")
-    order = ["Life cycle", "Parameters and assumptions", "seed 1", *ODD]
+    order = ["Life cycle", "seed 1", *ODD]
     places = [page.text.index(words, page.text.index("Life cycle")) for words in order]
     assert places == sorted(places)
     for table in Path("out").glob("*.csv"):

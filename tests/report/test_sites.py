@@ -4,6 +4,7 @@ import pytest
 
 import abm
 from abm.errors import LimitError
+from abm.report.methods import parts_of
 from tests.support.commands import invoke
 from tests.support.scenarios import births
 from tests.support.sites import in_continuous_time, network
@@ -27,11 +28,12 @@ def test_the_terminal_stays_short_and_the_methods_describe_the_sites():
     assert len(str(result).splitlines()) < 45
     assert "5 smallest of 200 sites" in str(result)
     written = result._write_up(with_figures=False)
-    assert "no space" not in written.methods
-    assert "600 in stage a. They were at 200 sites, with 3 at each." in written.methods
-    assert "survived the journey" in written.methods
+    methods = " ".join(text for part in parts_of(written.methods, {}) for text in part.paragraphs)
+    assert "Space consisted of 200 sites" in methods
+    assert "600 individuals (Table 1). They were at 200 sites, with 3 at each." in methods
+    assert "survived the journey" in methods
     assert [len(each.rows) for each in written.tables if each.is_folded] == [201, 201]
-    assert len(written.methods) < 3000
+    assert len(methods) < 3000
 
 
 @pytest.mark.long

@@ -13,8 +13,8 @@ def test_a_rule_that_refines_an_entry_says_what_the_entry_is():
         "births": [{"from": "b", "to": "a", "mean": "entry * food"}],
     }
     transition, birth = (rate for *_, rate in rule_rows(abm.load(scenario)))
-    assert transition == "0.25"
-    assert birth.endswith("the matrix's entry is 7.5")
+    assert transition == "probability: 0.25"
+    assert birth.endswith("entry = 7.5")
 
 
 def test_values_are_shown_as_they_are_typed():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import abm
 from abm.explorer.download import scenario_file
 from abm.loading.scenario import variant
-from abm.scenario.display import assumptions, rule_rows
+from abm.scenario.display import assumptions, founder_rows, rule_rows
 from abm.scenario.expressions.tree import World
 from abm.scenario.resolve.names import Names
 from tests.support.scenarios import births, events, one_stage
@@ -155,28 +155,31 @@ def test_the_display_says_which_sex_a_rule_is_for():
         "traits": {"x": SIZE | {"heritability": 0.4}},
     }
     scenario = abm.load(PLAIN | rules)
+    assert founder_rows(scenario) == [("a, females", "3"), ("a, males", "2")]
+    litter = "mean number of offspring (Poisson): "
     assert [row for row in rule_rows(scenario) if row[0] != "Maximum age"] == [
-        ("Start", "a (females)", "3"),
-        ("Start", "a (males)", "2"),
-        ("Transition", "a → a (males)", "0.25"),
-        ("Transition", "a → a (females)", "0.5"),
-        ("Hazard", "a (females)", "2"),
-        ("Birth", "a → a", "2; each newborn survives with probability 0.5 if female, 0.4 if male"),
-        ("Arrival", "→ a (males)", "1"),
-        ("Quota", "a (males)", "2 taken at random, at time 1"),
+        ("Transition", "a → a, males", "probability: 0.25"),
+        ("Transition", "a → a, females", "probability: 0.5"),
+        ("Mortality", "a, females", "relative hazard: 2"),
+        ("Birth", "a → a", f"{litter}2; newborn survival: 0.5 if female, 0.4 if male"),
+        ("Immigration", "a, males", "mean number (Poisson): 1"),
+        ("Quota", "a, males", "number removed at random: 2; at step 1"),
     ]
     assert dict(assumptions(scenario)) == {
-        "mating": "polygyny; a male's mates in a step are at most 4",
-        "male fraction": "0.5",
-        "fathers": "a; in proportion to x",
-        "lethal equivalents": "6.29, of which a share of 0.5 is recessive lethals",
-        "x": "normal: mean 1, sd 1, heritability 0.4",
+        "Mating system": "polygyny; a male's mates in a step are at most 4",
+        "Proportion of males at birth": "0.5",
+        "Fathers": "a; weighted by x",
+        "Lethal equivalents": "6.29, of which 50% are recessive lethals",
+        "x": "normal distribution (mean = 1, SD = 1); heritability 0.4",
     }
     births_row = next(x for x in rule_rows(scenario.set(births=[])) if x[0] == "Birth")
-    assert births_row[2] == "entry / (1 - male_fraction) = 1.2; the matrix's entry is 0.6"
+    assert births_row[2] == f"{litter}entry / (1 - male_fraction) = 1.2; entry = 0.6"
 
 
 def test_the_display_of_events():
     rule = {"rate": 2, "sex": "male"}
     rows = rule_rows(abm.load(events(0, death=rule, arrival=rule, sexes={})))
-    assert rows == [("Death", "a (males)", "rate 2"), ("Arrival", " → a (males)", "rate 2")]
+    assert rows == [
+        ("Death", "a, males", "rate per individual: 2"),
+        ("Immigration", "a, males", "total rate: 2"),
+    ]

@@ -328,15 +328,16 @@ def test_the_rules_are_shown():
     more = {"sexes": {}, "max_age": 9, "labels": {"north": "Cape"}, **moving(site="north")}
     more["transitions"] = [{"from": "a", "to": "a", "probability": "s", "site": ["south", "east"]}]
     scenario = abm.load(network(dispersal, 4, **more))
-    rows = [": ".join(x) for x in display.rule_rows(scenario) + display.assumptions(scenario)]
+    tables = (display.founder_rows, display.rule_rows, display.assumptions)
+    rows = [": ".join(row) for table in tables for row in table(scenario)]
     assert {
-        "Start: a (males): 6 in all: 2 at each site",
-        "Transition: a → a at each of south, east: s = 0.4 to 0.6, by site",
-        "Dispersal: a: leaves with probability s / 9; goes to another site in proportion to "
-        "1 / distance; survives the journey with probability 0.8",
-        "Dispersal: a (males) at east: leaves with probability s = 0.4; goes to any other site "
-        "alike",
-        "Translocation: a from north to east: 1 moved at random, at time 1",
-        "sites: 3: Cape (north), south, east",
-        "s: 0.9 at north, 0.4 at east, 0.6 elsewhere",
+        "a, males: 6 in all: 2 at each site",
+        "Transition: a → a at each of south, east: probability: s = 0.4 to 0.6 (by site)",
+        "Dispersal: a: probability of leaving: s / 9; destinations weighted by 1 / distance; "
+        "survival during dispersal: 0.8",
+        "Dispersal: a, males at east: probability of leaving: s = 0.4; all other sites are "
+        "equally likely destinations",
+        "Translocation: a from Cape to east: number moved at random: 1; at step 1",
+        "Sites: 3: Cape (north), south, east",
+        "s: 0.9 at Cape, 0.4 at east, 0.6 elsewhere",
     } <= set(rows)

@@ -161,7 +161,7 @@ def test_the_report_of_a_large_matrix_draws_a_few_stages_and_no_diagram(tmp_path
     found = validated(scenario, until=1, replicates=2, mesa_replicates=1, out="o")
     page = (tmp_path / "o" / "report.html").read_text()
     assert found["lambda"] == pytest.approx(0.64)
-    assert "Only 6 of the 32 stages" in page and "2,048 arrows" in page and "1,849 more" in page
+    assert "Only 6 of the 32 stages" in page and "2,048 arrows" in page and "1,848 more" in page
 
 
 def test_chances_that_are_averaged_over_ages_stay_chances():
