@@ -74,7 +74,8 @@ def inheritance(scenario: Scenario) -> list[str]:
         sentences.append("A trait that was copied came from either parent with equal probability.")
     if traits := heritable(scenario):
         names = [
-            f"{'log ' * is_on_log_scale(x)}{scenario.label(x.name)} (heritability {x.heritability:g})"
+            f"{'log ' * is_on_log_scale(x)}{scenario.label(x.name)} "
+            f"(heritability {x.heritability:g})"
             for x in traits
         ]
         less = ", reduced by their inbreeding" * bool(scenario.genetics)
