@@ -87,6 +87,7 @@ def update_minimum(pop: Any, batch: Batch, replicate: int) -> None:
     for index in range(len(batch.threshold_stages)):
         counted += pop.world[COUNTS + batch.threshold_stages[index]]
     pop.status.lowest = min(pop.status.lowest, counted)
+    pop.status.notable = math.inf if len(batch.threshold_stages) else pop.status.lowest
     males, total = 0.0, pop.world[TOTAL]
     for index in range(len(batch.male_stages)):
         males += pop.world[COUNTS + batch.male_stages[index]]

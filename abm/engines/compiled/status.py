@@ -27,6 +27,7 @@ STATUS = record(
     leaver="i8",  # the row of one whom an event has chosen to disperse
     limit="i8",
     lowest="f8",  # the least size so far
+    notable="f8",  # any size below this may change that, or be an extinction
     error="i8",  # the first thing to go wrong; the rest describe it
     source="i8",  # the number of the formula, rule or stage at fault
     value="f8",

@@ -11,12 +11,12 @@ import math
 from typing import Any
 
 from abm.engines.compiled.backend.jit import by_class, inlined, kernel, rare
-from abm.engines.compiled.backend.primitives import bits_of
 from abm.engines.compiled.backend.structs import Row
 from abm.engines.compiled.continuous import counts, sums
 from abm.engines.compiled.continuous.counts import Counts
 from abm.engines.compiled.continuous.population import Population
 from abm.engines.compiled.continuous.tables import Events
+from abm.engines.compiled.formulas import COUNTS, TOTAL
 from abm.engines.compiled.status import BAD_SUM, fail
 from abm.engines.compiled.tables import Rules
 from abm.scenario.checks import FINITE
@@ -31,21 +31,18 @@ _bounds_of = by_class({Population: sums.bounds_of, Counts: counts.bounds_of})
 @inlined
 def is_real(rules: Rules, events: Events, pop: Any, proposal: Row) -> bool:
     channel, number = proposal.channel, proposal.number
-    if bits_of(number) < bits_of(pop.bounds.sure[channel]):
-        return True
     count = pop.world[events.channels[channel].cell]
-    is_under, is_over = (
-        number < pop.bounds.least[channel] * count,
-        number >= pop.bounds.most[channel] * count,
-    )
-    return is_under if is_under | is_over else number < _propensity(rules, events, pop, channel)
+    if number < pop.bounds.least[channel] * count:
+        return True
+    is_possible = number < pop.bounds.most[channel] * count
+    return is_possible and number < _propensity(rules, events, pop, channel)
 
 
 @inlined
 def has_left(pop: Any, fallen: int, risen: int) -> bool:
     """Whether one cell is below its range, or another above."""
-    is_below = bits_of(pop.world[fallen]) < bits_of(pop.bounds.low[fallen])
-    return is_below or bits_of(pop.world[risen]) > bits_of(pop.bounds.high[risen])
+    world = pop.world
+    return world[fallen] < pop.bounds.low[fallen] or world[risen] > pop.bounds.high[risen]
 
 
 @rare
@@ -63,7 +60,7 @@ def renew(rules: Rules, events: Events, pop: Any) -> None:
     total = 0.0
     for channel in range(len(events.channels)):
         propensity = _propensity(rules, events, pop, channel)
-        bounds.starts[channel], bounds.sure[channel] = total, math.inf
+        bounds.starts[channel], bounds.least[channel] = total, math.inf
         total += propensity
         if total > FINITE:
             fail(pop, BAD_SUM, events.sums[channel].rate, total)
@@ -84,6 +81,10 @@ def _set_ranges(events: Events, pop: Any, scale: float) -> float:
         width = float(int(scale * (1 + math.sqrt(pop.world[cell]))))
         pop.bounds.low[cell] = max(pop.world[cell] - width, 0.0)
         pop.bounds.high[cell], widest = pop.world[cell] + width, max(widest, width)
+    low = high = 0.0
+    for cell in range(COUNTS, COUNTS + events.stages):  # so the total needs no check of its own
+        low, high = low + pop.bounds.low[cell], high + pop.bounds.high[cell]
+    pop.bounds.low[TOTAL], pop.bounds.high[TOTAL] = low, high
     return widest
 
 
@@ -98,7 +99,6 @@ def _set_bounds(rules: Rules, events: Events, pop: Any) -> bool:
         bounds.starts[channel], bounds.least[channel], bounds.most[channel] = total, least, most
         total += whole
         cell = events.channels[channel].cell
-        bounds.sure[channel] = least * bounds.low[cell]
         least_total += least * pop.world[cell]
     bounds.state.total = total
     return total <= FINITE and total <= _MOST_PROPOSALS * least_total

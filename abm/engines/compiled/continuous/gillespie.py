@@ -4,7 +4,6 @@ from typing import Any
 
 from abm.engines.compiled import replicates
 from abm.engines.compiled.backend.jit import inlined, kernel, only_with, rare
-from abm.engines.compiled.backend.primitives import bits_of
 from abm.engines.compiled.backend.structs import Row
 from abm.engines.compiled.census import take_census
 from abm.engines.compiled.continuous import bounds, kinds, proposals
@@ -35,21 +34,20 @@ def run_until(
         while used < count and not is_renewed and status.error == OK:
             proposal, used = sites.proposals[used], used + 1
             time, site = proposal.time, proposals.site_of(rules, proposal)
-            if bits_of(time) >= bits_of(pause):
+            if time >= pause:
                 # An event after `end` is dropped: the wait has no memory, and is drawn anew.
-                if (
-                    not _take_censuses_before(sites, batch, replicate, min(time, end))
-                    or time >= end
-                ):
+                goes_on = _take_censuses_before(sites, batch, replicate, min(time, end))
+                if time >= end or not goes_on:
                     return
                 pause = min(batch.census_times[status.census], end)
-            whole.world[TIME] = sites.populations[site].world[TIME] = time
-            if bounds.is_real(rules, table, sites.populations[site], proposal):
+            pop = sites.populations[site]
+            _whole(rules, sites, pop).world[TIME] = pop.world[TIME] = time
+            if bounds.is_real(rules, table, pop, proposal):
                 is_renewed = _fire(rules, table, sites, site, proposal.channel, batch, replicate)
                 misses = 0
             elif (misses := misses + 1) >= _MOST_MISSES:
                 _renew(rules, table, sites, site)
-                is_renewed = True
+                is_renewed, misses = True, 0
         count = used if is_renewed else min(2 * count, len(sites.proposals))
 
 
@@ -68,9 +66,7 @@ def _fire(
     is_renewed = _tell_other_sites(
         rules, table, sites, site, channel, has_happened, batch, replicate
     )
-    if bits_of(sites.whole.world[TOTAL]) < bits_of(pop.status.lowest) or len(
-        batch.threshold_stages
-    ):
+    if _whole(rules, sites, pop).world[TOTAL] < pop.status.notable:
         replicates.update_minimum(sites.whole, batch, replicate)
     return _renew_if_stale(rules, table, sites, site, channel) | is_renewed
 
@@ -78,8 +74,7 @@ def _fire(
 @inlined
 def _renew_if_stale(rules: Rules, table: Events, sites: Sites, site: int, channel: Row) -> bool:
     pop = sites.populations[site]
-    has_left = bounds.has_left(pop, channel.from_cell, channel.to_cell)
-    if has_left or bounds.has_left(pop, TOTAL, TOTAL) or pop.bounds.state.is_stale:
+    if bounds.has_left(pop, channel.from_cell, channel.to_cell) or pop.bounds.state.is_stale:
         _renew(rules, table, sites, site)
         return True
     return False
@@ -103,6 +98,12 @@ def _take_censuses_before(sites: Sites, batch: Batch, replicate: int, time: floa
         if status.census == len(batch.census_times):
             return False
     return status.error == OK
+
+
+@only_with("routes", otherwise=lambda rules, sites, pop: pop, inline=True)
+def _whole(rules: Rules, sites: Sites, pop: Any) -> Any:
+    """The compiler cannot otherwise know that a lone site is the whole population."""
+    return sites.whole
 
 
 @only_with("routes")

@@ -13,7 +13,7 @@ import numpy as np
 
 from abm.engines.compiled.backend.structs import Row, integers, record
 from abm.engines.compiled.continuous.intervals import COUNT, STEP, add_steps
-from abm.engines.compiled.formulas import COUNTS, ONE, Formulas
+from abm.engines.compiled.formulas import COUNTS, ONE, TOTAL, Formulas
 from abm.engines.compiled.tables import NONE
 from abm.loading.scenario import Scenario
 from abm.scenario.attributes import CHANGED_BY_BREEDING
@@ -52,7 +52,7 @@ class Events(NamedTuple):
     sums: np.ndarray
     trees: np.ndarray
     steps: np.ndarray
-    ranged_cells: np.ndarray  # of the world: the counts on which some propensity depends
+    ranged_cells: np.ndarray  # of the world: the stages, and what is read at other sites
     father_sums: int  # the sums from this one on are of the fathers' weights
     stages: int
     has_bounds: bool  # true of every channel
@@ -65,8 +65,7 @@ class Bounds(NamedTuple):
     low: np.ndarray  # for each cell of the world, its range
     high: np.ndarray
     starts: np.ndarray  # the sum of the upper bounds before each channel, padded to a power of 2
-    sure: np.ndarray  # each channel's lower bound
-    least: np.ndarray  # its bounds for each member of its stage
+    least: np.ndarray  # each channel's bounds for each member of its stage
     most: np.ndarray
     step_low: np.ndarray
     step_high: np.ndarray
@@ -76,13 +75,12 @@ class Bounds(NamedTuple):
     def of(cls, events: Events, world: np.ndarray) -> Self:
         length = 1 << max(len(events.channels) - 1, 0).bit_length()
         low, high = np.zeros(len(world)), np.full(len(world), math.inf)
-        low[ONE] = 1
         steps = np.zeros((2, len(events.steps)))
         return cls(
             low,
             high,
             np.full(length, math.inf),
-            *np.zeros((3, length)),
+            *np.zeros((2, length)),
             *steps,
             np.zeros((), _STATE),
         )
@@ -159,7 +157,7 @@ def tabulate_events(scenario: Scenario, formulas: Formulas, *, by_counts: bool) 
         np.array(sums, RATE_SUM),
         table,
         np.array(steps, STEP),
-        np.array(sorted(read.union(by_channel["cell"].tolist()) - {ONE}), np.int64),
+        np.array(sorted(read.union(cells.values()) - {ONE, TOTAL}), np.int64),
         father_sums,
         len(stages),
         bool((by_channel["first_step"] < by_channel["end_step"]).all()),
