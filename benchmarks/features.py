@@ -13,7 +13,7 @@ import numpy as np
 import abm
 from benchmarks import jobs
 from benchmarks.timing import print_table, speeds
-from tests.support.vortex import BASE
+from benchmarks.vortex_base import BASE
 
 STEPS = 100
 Contestant = Callable[[int], float]

@@ -33,7 +33,7 @@ class LifeCycle:
 
     def scenario(self) -> dict[str, Any]:
         *young, adult = stages = self.stages
-        scenario = {
+        scenario: dict[str, Any] = {
             "time": "continuous",
             "stages": stages,
             "initial": self.start,

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import abm
-from benchmarks import jobs, numpy_bears, numpy_worms
+from benchmarks import jobs, life_cycles, numpy_bears, numpy_worms
+from benchmarks.life_cycles import LifeCycle
 from tests.support.individuals import survivors
 from tests.support.scenarios import as_array, counts
 from tests.support.statistics import assert_follows, assert_mean, assert_same_distribution
@@ -98,3 +99,26 @@ def test_steady_earthworms_stay_as_they_start():
     start = jobs.start_of(3_700, jobs.STEADY_WORMS)
     steps = [jobs.worms(start, 3, jobs.REPLACEMENT, replicates=1, seed=seed) for seed in range(50)]
     assert_mean(steps, 3 * 3_700)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "cycle",
+    [LifeCycle({"egg": 40, "young": 20, "adult": 20}, sites=3), life_cycles.with_stages(12, 50)],
+)
+def test_rebop_has_our_life_cycles(islands, cycle):
+    theirs = np.array([cycle.in_rebop(5, seed).sum(axis=0) for seed in range(2_000)])
+    for engine in ("counts", "compiled"):
+        table = abm.run(cycle.scenario(), engine=engine, until=5, replicates=20_000, seed=1).counts
+        ours = table[table.time == 5].groupby("replicate")[cycle.stages].sum().to_numpy()
+        assert_same_distribution(theirs, ours)
+
+
+@pytest.mark.parametrize("cycle", [life_cycles.ORDINARY, life_cycles.TWELVE_STAGES])
+def test_a_life_cycle_is_credited_with_its_events(cycle):
+    """A replicate stops at its limit on events, so that limit shows how many there are."""
+    until, scenario = 40, abm.load(cycle.scenario())
+    credited = life_cycles.events_in(cycle, scenario, "counts", until, seed=1)
+    counts(scenario, "counts", until=until, max_events=round(1.03 * credited))
+    with pytest.raises(abm.LimitError):
+        counts(scenario, "counts", until=until, max_events=round(0.97 * credited))

@@ -6,21 +6,12 @@ import pandas as pd
 import abm
 from abm.engines.event_log import EventLog
 from abm.scenario.sexes import is_extinct
+from benchmarks.vortex_base import BASE, CEILING, founders
 from tests.support.scenarios import reference
 from tests.support.sexes import engine_of
 
 YEARS = [10, 20, 30, 40, 50]
 MEASURES = ["extinct", "size", "gene_diversity", "inbreeding"]
-
-
-def founders(*by_age):
-    """So many of each sex, at each age from 1."""
-    groups = [
-        {"count": count, "age": age, "sex": sex}
-        for age, count in enumerate(by_age, start=1)
-        for sex in ("female", "male")
-    ]
-    return {"yearling": groups[:2], "adult": groups[2:]}
 
 
 def one_of_each_sex(first, last, every, **action):
@@ -32,31 +23,7 @@ def beta(mean, sd):
     return {"distribution": "beta", "mean": mean, "sd": sd}
 
 
-CEILING = {"every": 1, "remove": "max(0, 1 - K / N)"}
 LETHALS = {"genetics.lethal_equivalents": 6.29}
-BASE = {
-    "stages": ["yearling", "adult"],
-    "max_age": 10,
-    "parameters": {"breeding": 0.7, "first_year": 0.5, "survival": 0.8, "K": 50},
-    "initial": founders(4, 3, 2, 2, 1, 1, 1, 0, 1),
-    "sexes": {"mating": "polygyny"},
-    "genetics": {},
-    "transitions": [
-        {"from": stage, "to": "adult", "probability": "survival"} for stage in ("yearling", "adult")
-    ],
-    "births": [
-        {
-            "from": "adult",
-            "to": "yearling",
-            "probability": "breeding",
-            "litter": {"sizes": [1, 2, 3], "probabilities": [0.25, 0.5, 0.25]},
-            "newborn_survival": "first_year",
-            "age": 1,
-        }
-    ],
-    "actions": [CEILING],
-    "run": {"every": 10},
-}
 CASES = {
     "base": {},
     "monogamy": {"sexes.mating": "monogamy"},
