@@ -144,8 +144,12 @@ def _stages(scenario: ResolvedScenario, stages: Sequence[str]) -> str:
 
 def stages_in_words(scenario: ResolvedScenario, stages: Sequence[str]) -> str:
     """For a sentence, in which a label needs quotation marks."""
-    names = listing((f"“{scenario.label(stage)}”" for stage in stages), _MOST_STATES)
-    return f"the stage{'s' * (len(stages) > 1)} {names}"
+    if len(stages) == len(scenario.stages) > 1:
+        return "all stages"
+    if len(stages) > _MOST_STATES:
+        return f"{len(stages):,} of the {len(scenario.stages):,} stages"
+    *others, last = (f"“{scenario.label(stage)}”" for stage in stages)
+    return f"the stages {', '.join(others)} and {last}" if others else f"the stage {last}"
 
 
 def founder_rows(scenario: ResolvedScenario) -> Rows:
@@ -412,7 +416,7 @@ def uncertainty_of(scenario: ResolvedScenario) -> dict[str, str]:
     return {
         name: f"one of {len(given):,} rows of a table, from {min(given):.4g} to {max(given):.4g}"
         if isinstance(given, list)
-        else _distribution(given)
+        else _distribution(scenario, given)
         for name, given in scenario.document.get("uncertainty", {}).items()
     }
 
@@ -429,14 +433,16 @@ def labelled(scenario: ResolvedScenario | None, name: str) -> str:
 
 def trait_rows(scenario: ResolvedScenario) -> Rows:
     traits = scenario.document["traits"]
-    return [(labelled(scenario, name), _distribution(table)) for name, table in traits.items()]
+    return [
+        (labelled(scenario, name), _distribution(scenario, table)) for name, table in traits.items()
+    ]
 
 
 def environment_rows(scenario: ResolvedScenario) -> Rows:
     written, name_of = scenario.document["environment"], partial(labelled, scenario)
     rows = _state_rows(scenario, written) if scenario.environment.states else []
     rows += [(name_of(x), f"{_listed(row)} (by state)") for x, row in written["values"].items()]
-    rows += [(name_of(x), _distribution(table)) for x, table in written["draws"].items()]
+    rows += [(name_of(x), _distribution(scenario, table)) for x, table in written["draws"].items()]
     rows += [
         (f"Correlation of {', '.join(each['between'])}", str(each["value"]))
         for each in written.get("correlations", ())
