@@ -190,7 +190,7 @@ class _Model:
                 "mating": bool(scenario.sexes),
                 "density-dependent rates": bool(kinds & _DENSITY),
                 "a ceiling on their number": any(x.kind == "ceiling" for x in scenario.actions),
-                "fixed quotas": any(x.kind in ("take", "move") for x in scenario.actions),
+                "fixed quotas": any(x.kind == "take" for x in scenario.actions),
                 "competition for a share of the births": is_weighted and scenario.keeps_individuals,
             }
         )
@@ -278,7 +278,7 @@ class _Model:
         else:
             sentences.append("The model used no environmental variables.")
         environment = scenario.environment
-        step = "unit of time" if scenario.is_continuous else "step"
+        step = "unit of time" if scenario.unit == "time" else scenario.unit
         if environment.states[1:]:
             order = {
                 "markov": "followed a Markov chain",
@@ -307,7 +307,9 @@ class _Model:
         if not scenario.is_continuous:
             sentences.append("Mortality was 1 minus the sum of a stage's transition probabilities.")
         if any(fates.hazards for fates in scenario.fates):
-            sentences.append("Survival was raised to the power of the relative hazard.")
+            sentences.append(
+                "Where a stage had a relative hazard, that sum was first raised to its power."
+            )
         if any(x.weight for x in scenario.births) or any(x.weight for x in scenario.events):
             sentences.append(
                 "Weights decided which parents had the offspring, and left the expected total "

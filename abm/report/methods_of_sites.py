@@ -59,7 +59,8 @@ def founders(scenario: Scenario) -> list[str]:
     for group in scenario.founders:
         counts[scenario.sites.names[group.site]] += group.count
     held = [(scenario.label(name), count) for name, count in counts.items() if count]
-    if len(held) <= _MOST_NAMES:
-        return [f"The sites held {in_words([f'{size(n)} ({name})' for name, n in held])}."]
+    are_alike = len(held) > 1 and len({n for _, n in held}) == 1
+    if len(held) <= _MOST_NAMES and not are_alike:
+        return [f"There were {in_words([f'{size(n)} at “{name}”' for name, n in held])}."]
     each = " to ".join(dict.fromkeys(size(pick(n for _, n in held)) for pick in (min, max)))
     return [f"They were at {plural(len(held), 'site')}, with {each} at each."]

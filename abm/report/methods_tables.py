@@ -47,20 +47,21 @@ class Tables:
 
 
 def founders(scenario: Scenario) -> Table:
-    caption = "The initial population."
-    if scenario.uncertainty:
-        caption += " Any number that depends on an uncertain parameter is at its best estimate."
+    caption = f"The initial population.{_at_best_estimates(scenario)}"
     return Table(caption, [("Stage", "Number"), *display.founder_rows(scenario)])
 
 
 def traits(scenario: Scenario) -> Table:
     rows = display.trait_rows(scenario)
-    return Table(f"Lifelong traits.{_abbreviations(rows)}", [("Trait", "Distribution"), *rows])
+    return Table(
+        f"Lifelong traits.{_abbreviations(rows)}{_at_best_estimates(scenario)}",
+        [("Trait", "Distribution"), *rows],
+    )
 
 
 def environment(scenario: Scenario) -> Table | None:
     rows = display.environment_rows(scenario)
-    caption = f"The environment.{_abbreviations(rows)}"
+    caption = f"The environment.{_abbreviations(rows)}{_at_best_estimates(scenario)}"
     return Table(caption, [("Variable", "Values"), *rows]) if rows else None
 
 
@@ -70,8 +71,7 @@ def rules(scenario: Scenario) -> Table | None:
     caption = "The rules of the model."
     if any("(by state)" in rate for *_, rate in rows):
         caption += " Values by state are in the order of the environment's states."
-    if scenario.uncertainty:
-        caption += " Numbers are those at the best estimates."
+    caption += _at_best_estimates(scenario)
     if notation := _notation(scenario):
         caption += f" In expressions, {'; '.join(notation)}."
     return Table(caption, [("Process", "Stages", "Rule"), *rows])
@@ -102,6 +102,11 @@ def parameters(scenario: Scenario, use: Use) -> Table | None:
     cells = [header, *([cell or "–" for cell in row[: len(header)]] for row in rows)]
     has_labels = any(label != name for label, name, *_ in rows)
     return Table(caption, cells if has_labels else [[row[0], *row[2:]] for row in cells])
+
+
+def _at_best_estimates(scenario: Scenario) -> str:
+    sentence = " Any number that depends on an uncertain parameter is at its best estimate."
+    return sentence * bool(scenario.uncertainty)
 
 
 def _abbreviations(rows: Sequence[Sequence[str]]) -> str:

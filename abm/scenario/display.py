@@ -468,8 +468,10 @@ def _state_rows(scenario: ResolvedScenario, written: dict[str, Any]) -> Rows:
     for index, state in enumerate(environment.states):
         values = None if environment.has_trend else environment.next_chances(0)[index]
         after[_chances([row[index] for row in written["markov"]], values)].append(
-            scenario.label(state)
+            f"“{scenario.label(state)}”"
         )
+    if len(after) == 1:
+        return [*rows, ("Probability of each state after any state", next(iter(after)))]
     return rows + [
         (f"Probability of each state after {' or '.join(x)}", y) for y, x in after.items()
     ]
@@ -482,14 +484,18 @@ def _chances(written: Sequence[float | str], values: Any) -> str:
     return f"{_listed(written)}; that is, {', '.join(f'{x:.4g}' for x in values)}"
 
 
-def _distribution(table: dict[str, Any]) -> str:
+def _distribution(scenario: ResolvedScenario, table: dict[str, Any]) -> str:
+    def valued(given: float | str) -> str:
+        value = dict(scenario.parameter_values).get(str(given))
+        return str(given) if value is None else f"{given} = {_value(value)}"
+
     keys = ", ".join(
         f"{_TERMS.get(key, key)} = {_listed(value)}"
         for key, value in table.items()
         if key != "distribution" and key not in _BESIDE_DISTRIBUTION
     )
     more = [
-        words.format(table[key])
+        words.format(valued(table[key]))
         for key, words in _BESIDE_DISTRIBUTION.items()
         if key in table and (table[key] or key == "site_correlation")
     ]

@@ -111,7 +111,7 @@ def test_the_tables_have_labels_values_and_uncertainty():
     rows = rows_of(parts(EVERYTHING))
     assert ("survival", "s", "0.5", "beta distribution (mean = 0.5, SD = 0.1)") in rows
     assert ("half", "half", "s / 2 = 0.25", "–") in rows
-    assert ("Probability of each state after dry", "0.3, 0.7") in rows
+    assert ("Probability of each state after “dry”", "0.3, 0.7") in rows
     rule = "probability: 0.9918, 0.9911, 0.9662, 0.7587, 0.7943 (by state)"
     stages = "adult with yearlings → adult, free to breed"
     assert ("Transition", stages, rule) in rows_of(parts("polar-bear"))
