@@ -103,7 +103,8 @@ def matrix(
             found = analyse_matrices(given, seed)
     notes = found.notes | ({"reading": " ".join(reading)} if reading else {})
     findings: MatrixAnalysis = {"stages": list(stages), **found.values, "notes": notes}
-    write_up, draw = report.write_up(name, findings, scenario), partial(report.draw_main, findings)
+    write_up = report.write_up(name, findings, scenario)
+    draw = partial(report.draw_main, findings, scenario)
     return Analysis(f"{stem}-matrix", findings, _table(findings), write_up, draw)
 
 

@@ -133,29 +133,31 @@ def mate_finding_note(scenario: Scenario) -> str:
     if not (keys := dict.fromkeys(rate.key for rate in rates_that_count_males(scenario))):
         return ""
     return (
-        f"Males are counted in {listing(keys)}, and λ is taken where there are none (or at the "
-        "founders, if a rate needs that). If the count stands for finding a mate, then λ is not "
-        "the growth with plentiful mates: for that, set the rate to its value among many males."
+        f"The number of males appears in {listing(keys)}, and λ is computed with no males (or "
+        "with the initial population, if a rate is undefined without them). If that number stands "
+        "for mate finding, then λ is not the growth rate with plentiful mates: for that, set the "
+        "rate to its value when males are abundant."
     )
 
 
 def _notes_on_sexes(scenario: Scenario) -> dict[str, str]:
     notes = {}
     if scenario.sexes:
-        notes["sexes"] = "Mates are taken as plentiful."
+        notes["sexes"] = "Mates are assumed to be plentiful."
         if rates_that_count_males(scenario):
-            notes["sexes"] = "The mating system is taken to leave no female without a mate."
+            notes["sexes"] = "The mating system is assumed to leave no female without a mate."
     if scenario.has_two_sexes:
         notes["sexes"] += (
-            " The females then decide growth, so the matrix is theirs: its births are daughters, "
-            "and it leaves out any stage that only males enter."
+            " Females then determine growth, so this is the female matrix: it counts only "
+            "daughters, and leaves out any stage that only males enter."
         )
         if any(read.sex for rate in scenario.vital_rates for read in rate.expression.reads):
-            notes["sexes"] += " A rate that counts one sex is linearized, and can still lower λ."
+            notes["sexes"] += (
+ " A rate that depends on the number of one sex is linearized, and can still lower λ.")
         if note := mate_finding_note(scenario):
             notes["mate_finding"] = note
     if scenario.genetics:
-        notes["genetics"] = "Nobody is taken to be inbred."
+        notes["genetics"] = "The matrix assumes that there is no inbreeding."
     return notes
 
 
@@ -176,7 +178,7 @@ def _model_of(given: GivenMatrices) -> MatrixModel:
             survival.mean(axis=0), given.births.mean(axis=0), peak=survival.sum(axis=1).max(axis=0)
         )
     notes = (
-        {"states": "The states were taken as independent and equally likely."}
+        {"states": "Environmental states are assumed to be independent and equally likely."}
         if len(given.states) > 1
         else {}
     )
@@ -215,10 +217,10 @@ def _by_stage(found: Findings, model: MatrixModel, divided: Divided | None) -> F
     notes = {}
     if divided:
         notes["ages"] = (
-            f"The rates read age, so the stages were divided into {len(divided.classes):,} "
-            "classes of age. A stage's entries, reproductive value and life expectancy are "
-            "averages over its stable ages, and its elasticities are sums. The transient measures "
-            "are of the classes."
+            f"The rates depend on age, so the stages were divided into {len(divided.classes):,} "
+            "age classes. A stage's entries, reproductive value and life expectancy are averages "
+            "over its stable age distribution, and its elasticities are sums. The damping ratio, "
+            "reactivity and inertia are those of the age-classified matrix."
         )
         notes["sensitivity"] = (
             "A sensitivity depends on the age within a stage, so only elasticities are given."
@@ -231,16 +233,16 @@ def _by_stage(found: Findings, model: MatrixModel, divided: Divided | None) -> F
 def _notes_on_sites(model: MatrixModel, has_stable: bool) -> dict[str, str]:
     weighted = "weighted as in the stable population" if has_stable else "with equal weights"
     notes = {
-        "metapopulation": f"The matrix is that of the stages at the sites, with "
-        f"{len(model.stages):,} rows. A stage's entries, reproductive value and life expectancy "
-        f"are averages over the sites, {weighted}, and its elasticities are sums. The transient "
-        "measures are of the whole matrix.",
+        "metapopulation": "The metapopulation matrix has a row for each stage at each site, "
+        f"{len(model.stages):,} in all. A stage's entries, reproductive value and life expectancy "
+        f"are averages over the sites, {weighted}, and its elasticities are sums. The damping ratio, "
+        "reactivity and inertia are those of the whole matrix.",
         "sensitivity": "A sensitivity depends on the site, so only elasticities are given.",
     }
     if groups := int(linked_groups(model).max()):
         notes["linked"] = (
-            f"In this matrix the sites form {groups + 1:,} groups, and nobody who leaves a group "
-            "has descendants who return. Long-run growth is that of the best group."
+            f"In this matrix the sites form {groups + 1:,} groups that are not linked in both "
+            "directions by dispersal. The long-run growth rate is that of the fastest-growing group."
         )
     return notes
 
@@ -251,7 +253,7 @@ def _add_first_breeding(model: MatrixModel, found: Findings, is_continuous: bool
     if age is None:
         reason = "No newborn can reach a stage that breeds, so none has an age at first breeding."
         if is_continuous:
-            reason = "In continuous time, there is no least age at first breeding."
+            reason = "In continuous time, there is no earliest age at first breeding."
         elif not model.lives:
             reason = found.notes["generation_time"]
         found.explain(reason, "age_at_first_breeding")
@@ -268,7 +270,8 @@ def _add_parameters(slopes: dict[str, tuple[float, Any]], found: Findings) -> No
     found.values["parameter_elasticity"] = elasticities
     if any(map(math.isnan, elasticities.values())):
         found.explain(
-            "A parameter has no elasticity if it cannot change a little, or λ has no derivative.",
+            "A parameter has no elasticity if it cannot be changed by a small amount, or if λ has "
+"no derivative with respect to it.",
             "parameter_elasticity",
         )
 
@@ -289,14 +292,15 @@ def _add_long_run(
         stochastic["mean_growth"] = stochastic["mean_growth_se"] = None
         stochastic["growth_variance"] = stochastic["growth_variance_se"] = None
     found.explain(
-        "The environment varies. All but the stochastic figures are those of the mean matrix.",
+        "The environment varies, so all results but the stochastic ones are for the mean matrix.",
         "mean_matrix",
     )
     if model.sites and stochastic["log_growth"] is not None:
         _leave_out_for_sites(stochastic, found)
     if stochastic["log_growth" if model.sites else "elasticity"] is None:
         found.explain(
-            "Some runs of years leave nobody, so there is no long-run growth rate.", "stochastic"
+            "Some sequences of environments leave no survivors, so there is no stochastic growth "
+"rate.", "stochastic"
         )
     elif missing := [
         key
@@ -315,13 +319,13 @@ def _leave_out_for_sites(stochastic: LongRun, found: Findings) -> None:
         stochastic["mean_growth"] = stochastic["mean_growth_se"] = None
         stochastic["growth_variance"] = stochastic["growth_variance_se"] = None
         found.explain(
-            "With separate groups of sites, N(t+1)/N(t) depends on which of them is ahead, so its "
+            "With separate groups of sites, N(t+1)/N(t) depends on which is the largest, so its "
             "mean and variance are left out.",
             "stochastic.mean_growth",
             "stochastic.growth_variance",
         )
     if stochastic["elasticity"] is None:
         found.explain(
-            "Stochastic elasticities of sites are given only in discrete time.",
+            "With sites, stochastic elasticities are given only in discrete time.",
             "stochastic.elasticity",
         )

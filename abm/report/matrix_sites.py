@@ -12,14 +12,15 @@ from abm.theory.matrix.spectrum import Matrix
 
 _MOST_LISTED = 20
 _COLUMNS = {
-    "contribution": "contribution to λ",
-    "lambda_alone": "λ alone",
-    "stable_share": "stable share",
-    "reproductive_value": "reproductive value",
+    "contribution": "Contribution to λ",
+    "lambda_alone": "λ in isolation",
+    "stable_share": "Stable distribution",
+    "reproductive_value": "Reproductive value",
 }
 _MEANING = (
     "A site's contribution is the sum of its elasticities: if {}, λ would rise by about that many "
-    "percent. The contributions add up to 1. λ alone is the site's growth if nobody came or left."
+    "percent. The contributions sum to 1. λ in isolation is the site's growth rate without "
+    "immigration or emigration."
 )
 _CHANGES = {
     "discrete": "survival and births there all rose by 1%",
@@ -41,25 +42,25 @@ def site_sections(found: MatrixAnalysis, scenario: Scenario) -> list[Section]:
     ]
     notes = [_MEANING.format(_CHANGES[scenario.time])]
     if "stochastic" in found:
-        notes.append("These figures are of the mean matrix, and leave out how the years vary.")
+        notes.append("These values are for the mean matrix, without environmental variation.")
     if len(sites) > len(listed):
         share = f", which contribute {np.nansum(table[listed, 0]):.1%}" * has_contributions
         notes.append(
-            f"These are the leading {len(listed)} of {len(sites):,} sites{share}. All are in "
+            f"These are the top {len(listed)} of {len(sites):,} sites{share}. All are in "
             "summary.csv."
         )
     growth = found["lambda"]
     sections = [
-        Section("By site", [("", *_COLUMNS.values()), *rows], notes),
+        Section("By site", [("Site", *_COLUMNS.values()), *rows], notes),
         Section(
-            "The leading sites" if len(sites) > len(listed) else "The sites",
+            f"Contribution and growth rate of {'the top sites' if len(sites) > len(listed) else 'each site'}",
             figure=lambda figure: _draw_listed(names, table[listed], growth, figure),
             figure_height=2 + 0.27 * len(listed),
         ),
     ]
     if len(sites) > len(listed) and has_contributions:
         sections.append(
-            Section("All the sites", figure=lambda figure: _draw_all(table, growth, figure))
+            Section("Contribution against growth rate, for all sites", figure=lambda figure: _draw_all(table, growth, figure))
         )
     return sections
 
@@ -69,11 +70,11 @@ def _draw_listed(names: list[str], table: Matrix, growth: float | None, figure: 
     contribution, stable = style.PALETTE[0], style.PALETTE[4]
     keys = [
         shares.barh(places - 0.2, table[:, 0], 0.4, color=contribution, label="Contribution to λ"),
-        shares.barh(places + 0.2, table[:, 2], 0.4, color=stable, label="Stable share"),
+        shares.barh(places + 0.2, table[:, 2], 0.4, color=stable, label="Stable distribution"),
     ]
     shares.set_yticks(places, list(map(wording.shortened, names)), parse_math=False)
     shares.set(ylim=(len(names) - 0.4, -0.6), xlim=(0, None))
-    style.label_axes(shares, "Share of the whole", "")
+    style.label_axes(shares, "Proportion of the total", "")
     if np.isnan(table[:, [0, 2]]).all():
         keys = []
         shares.set_xticks([])
@@ -93,8 +94,8 @@ def _draw_all(table: Matrix, growth: float | None, figure: Any) -> None:
 
 
 def _mark_growth(ax: Any, growth: float | None) -> list[Any]:
-    style.label_axes(ax, "λ of the site alone", "")
-    keys = [ax.axvline(1, color="#888", linestyle=":", label="No growth")]
+    style.label_axes(ax, "λ of the site in isolation", "")
+    keys = [ax.axvline(1, color="#888", linestyle=":", label="λ = 1")]
     if growth is not None:
-        keys.append(ax.axvline(growth, color=style.PALETTE[1], label="λ of all the sites"))
+        keys.append(ax.axvline(growth, color=style.PALETTE[1], label="λ of the metapopulation"))
     return keys

@@ -52,7 +52,7 @@ def growth_rates(scenario: Scenario) -> GrowthRates:
         try:
             of_matrix, matrix_note = _lambda(scenario.set(rules))
         except InputError as obstacle:  # its males may need the rules to become fathers
-            of_matrix, matrix_note = math.nan, f"[matrices] alone is no life cycle: {obstacle}"
+            of_matrix, matrix_note = math.nan, f"[matrices] alone is not a complete life cycle: {obstacle}"
     else:
         of_matrix, matrix_note = of_model, note
     notes = {"lambda": note, "matrix_lambda": matrix_note}
@@ -73,8 +73,8 @@ def _lambda(scenario: Scenario) -> tuple[float, str]:
         return math.nan, "The aggregate model's λ is too large to compute."
     has_more = scenario.actions or scenario.arrivals or any(not e.sources for e in scenario.events)
     notes = {
-        "λ leaves out arrivals and actions.": has_more,
-        "It takes mates as plentiful.": scenario.sexes,
+        "λ leaves out immigration and management actions.": has_more,
+        "λ assumes that mates are plentiful.": scenario.sexes,
     }
     return Spectrum(matrix).dominant, " ".join(note for note, applies in notes.items() if applies)
 

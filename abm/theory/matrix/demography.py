@@ -42,8 +42,8 @@ def analyse(matrix: Matrix, lives: Lives | None, stages: Sequence[str]) -> Findi
     _asymptotics(Spectrum(matrix), found)
     if lives is None:
         found.explain(
-            "R0, generation time and life expectancy need births told from survival: give "
-            "--fecundity, or --births.",
+            "R0, generation time and life expectancy need the matrix to be split into survival and "
+            "reproduction. Give --fecundity or --births.",
             *_OF_LIVES,
         )
     elif (
@@ -74,7 +74,7 @@ def _asymptotics(spectrum: Spectrum, found: Findings) -> None:
     second = spectrum.second_modulus / growth
     if second < 1e-7:
         found.explain(
-            "There is no second eigenvalue to speak of, so the damping ratio is infinite.",
+            "The subdominant eigenvalue is practically 0, so the damping ratio is infinite.",
             "damping_ratio",
         )
     else:
@@ -82,8 +82,8 @@ def _asymptotics(spectrum: Spectrum, found: Findings) -> None:
     w = values["stable_stage"] = spectrum.right_vector()
     if len(spectrum.leaders) > 1:
         found.explain(
-            "Separate parts of the life cycle grow at the same rate λ, so it has no single set of "
-            "eigenvectors, and no derivative.",
+            "Separate parts of the life cycle grow at the same rate λ, so its eigenvectors are not "
+"unique, and it has no sensitivities.",
             *_OF_VECTORS,
             *_INERTIA,
             *(["stable_stage"] if w is None else []),
@@ -95,8 +95,8 @@ def _asymptotics(spectrum: Spectrum, found: Findings) -> None:
     values["elasticity"] = np.outer(v, w) * matrix / growth
     if second > 1 - TIE:
         found.explain(
-            "The life cycle is periodic: a population oscillates for ever, and has the stable "
-            "stage only on average.",
+            "The life cycle is periodic (imprimitive): a population oscillates for ever, and has "
+            "the stable stage distribution only on average.",
             "damping_ratio",
             *_INERTIA,
         )
@@ -121,7 +121,7 @@ def _lifetimes(lives: Lives, stages: Sequence[str], found: Findings) -> None:
         names = listing(stage for stage, never in zip(stages, deathless, strict=True) if never)
         finding = f"Individuals never die in {names} (survival is 1 or more)"
         found.explain(
-            f"{finding}, so whoever can get there has no finite life expectancy.", "life_expectancy"
+            f"{finding}, so life expectancy is infinite in any stage that leads there.", "life_expectancy"
         )
         is_reached = spectrum.leads[births.any(axis=1)].any(axis=0)
         if (deathless & is_reached & spectrum.leads[:, births.any(axis=0)].any(axis=1)).any():
@@ -135,7 +135,7 @@ def _generation_time(r0: float, lives: Lives, found: Findings) -> None:
     values, growth = found.values, found.values["lambda"]
     if r0 == 0 or not growth:
         found.explain(
-            "No newborn can reach a stage that breeds, so R0 is 0 and there are no generations.",
+            "No newborn can reach a stage that breeds, so R0 is 0 and generation time is undefined.",
             "generation_time",
         )
     elif abs(math.log(growth)) > 1e-8:
@@ -145,6 +145,6 @@ def _generation_time(r0: float, lives: Lives, found: Findings) -> None:
         values["generation_time"] = lives.length / (values["sensitivity"] * lives.births).sum()
     else:
         found.explain(
-            "λ is 1, so log R0 / log λ is undefined, and it has no single limit.",
+            "λ is 1, so the generation time, log R0 / log λ, is undefined and has no single limit.",
             "generation_time",
         )

@@ -102,11 +102,11 @@ def linearize(scenario: ResolvedScenario, variant: int = 0) -> MatrixModel:
         require_matrix_of_sites(scenario)
     try:
         model = _linearized(held, dict.fromkeys(scenario.stages, 0.0), variant)
-        where = "at an empty population, where nothing is crowded"
+        where = "at zero density, so λ is the growth rate of a rare population"
     except InputError:  # such as adult / N
         counts = {x: count / scenario.site_count for x, count in scenario.initial_counts.items()}
         model, spread = _linearized(held, counts, variant), " spread evenly over the sites,"
-        where = f"at the founders,{spread * bool(scenario.sites)} since a rate is undefined at 0"
+        where = f"at the initial population,{spread * bool(scenario.sites)} since a rate is undefined at zero density"
     return replace(model, notes=_notes(scenario, where))
 
 
@@ -167,7 +167,7 @@ def _notes(scenario: ResolvedScenario, where: str) -> dict[str, str]:
     kinds = kinds_read(*(rate.expression for rate in scenario.vital_rates))
     notes = {}
     if kinds & {"N", "count"}:
-        notes["linearized"] = f"The scenario depends on density. It was linearized {where}."
+        notes["linearized"] = f"The rates depend on density. They were evaluated {where}."
     environment = scenario.environment
     written = [each for row in environment.chances for each in row]
     for _, formula in environment.draws:
@@ -175,23 +175,23 @@ def _notes(scenario: ResolvedScenario, where: str) -> dict[str, str]:
             x for each in formula.arguments for x in (each if isinstance(each, tuple) else [each])
         ]
     if "t" in kinds or any(Variable("t") in each.walk() for each in written):
-        notes["time"] = "What changes with t was held at t = 0."
+        notes["time"] = "Anything that depends on time was held at its value at t = 0."
     for _, series in environment.series[:1]:
         fate = "held at its last row" if series.beyond == "hold" else "repeated for ever, in order"
-        notes["series"] = f"The series was {fate}."
+        notes["series"] = f"The environmental time series was {fate}."
     if "trait" in kinds:
-        notes["traits"] = "Each rate is averaged over the founders' traits."
+        notes["traits"] = "Each rate is averaged over the founders' trait distribution."
     notes |= left_out(scenario)
     if scenario.is_continuous:
-        notes["continuous"] = "The matrix is that of one unit of continuous time, so λ is exp(r)."
+        notes["continuous"] = "The matrix projects over one unit of continuous time, so λ = exp(r)."
     if scenario.excess_survival:
-        notes["rounding"] = "Survival that passes 1 by rounding is taken as printed."
+        notes["rounding"] = "Survival that exceeds 1 through rounding is used as given."
     return notes
 
 
 def left_out(scenario: ResolvedScenario) -> dict[str, str]:
     has_more = scenario.actions or scenario.arrivals or any(not x.sources for x in scenario.events)
-    return {"left_out": "Arrivals and actions are no part of the matrix."} if has_more else {}
+    return {"left_out": "The matrix leaves out immigration and management actions."} if has_more else {}
 
 
 def _in_the_long_run(environment: Environment) -> Environment:
