@@ -43,12 +43,12 @@ def logistic_map(s: float, *, x0: float = 0.1, until: int = 100) -> Analysis:
     notes = {}
     if math.isinf(exponent):
         notes["lyapunov"] = (
-            "The orbit passes where the map is flat, so the exponent is minus infinity."
+            "The trajectory passes where the map is flat, so the exponent is minus infinity."
         )
     if s < 1:
         notes["s"] = (
-            "Below s = 1 the population dies out. If this is a fitted curve's s, the map's is "
-            "about 1 + that."
+            "Below s = 1 the population dies out. If this value is a fitted intrinsic growth "
+            "rate r, use about s = 1 + r."
         )
     found: MapFindings = {
         "s": s,

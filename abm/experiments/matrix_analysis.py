@@ -153,7 +153,8 @@ def _notes_on_sexes(scenario: Scenario) -> dict[str, str]:
         )
         if any(read.sex for rate in scenario.vital_rates for read in rate.expression.reads):
             notes["sexes"] += (
- " A rate that depends on the number of one sex is linearized, and can still lower λ.")
+                " A rate that depends on the number of one sex is linearized, and may lower λ."
+            )
         if note := mate_finding_note(scenario):
             notes["mate_finding"] = note
     if scenario.genetics:
@@ -235,14 +236,14 @@ def _notes_on_sites(model: MatrixModel, has_stable: bool) -> dict[str, str]:
     notes = {
         "metapopulation": "The metapopulation matrix has a row for each stage at each site, "
         f"{len(model.stages):,} in all. A stage's entries, reproductive value and life expectancy "
-        f"are averages over the sites, {weighted}, and its elasticities are sums. The damping ratio, "
-        "reactivity and inertia are those of the whole matrix.",
+        f"are averages over the sites, {weighted}, and its elasticities are sums. The damping "
+        "ratio, reactivity and inertia are those of the whole matrix.",
         "sensitivity": "A sensitivity depends on the site, so only elasticities are given.",
     }
     if groups := int(linked_groups(model).max()):
         notes["linked"] = (
             f"In this matrix the sites form {groups + 1:,} groups that are not linked in both "
-            "directions by dispersal. The long-run growth rate is that of the fastest-growing group."
+            "directions by dispersal. Long-run growth is that of the fastest-growing group."
         )
     return notes
 
@@ -271,7 +272,7 @@ def _add_parameters(slopes: dict[str, tuple[float, Any]], found: Findings) -> No
     if any(map(math.isnan, elasticities.values())):
         found.explain(
             "A parameter has no elasticity if it cannot be changed by a small amount, or if λ has "
-"no derivative with respect to it.",
+            "no derivative with respect to it.",
             "parameter_elasticity",
         )
 
@@ -300,7 +301,8 @@ def _add_long_run(
     if stochastic["log_growth" if model.sites else "elasticity"] is None:
         found.explain(
             "Some sequences of environments leave no survivors, so there is no stochastic growth "
-"rate.", "stochastic"
+            "rate.",
+            "stochastic",
         )
     elif missing := [
         key

@@ -23,7 +23,9 @@ def survey_table(
 ) -> pd.DataFrame:
     scenario = data.scenario
     if scenario.settings.engine == "expected":
-        raise InputError("a projection has no individuals to find. Survey a run of another engine.")
+        raise InputError(
+            "a deterministic projection has no individuals to detect. Use another engine."
+        )
     censuses = {time: index for index, time in enumerate(scenario.settings.census_times)}
     with located("times"):
         wanted = scenario.settings.among_censuses(times or censuses)
@@ -35,7 +37,9 @@ def survey_table(
     counts, sites, stream = _sites(data, replicate)
     sizes = counts[:, chosen][..., counted].sum(axis=2)
     if scenario.sites and np.isnan(sizes).any():
-        raise InputError("this replicate stopped at a limit. Survey earlier times, or raise that.")
+        raise InputError(
+            "this replicate stopped at a limit. Survey earlier times, or raise the limit."
+        )
     if np.isnan(sizes).any() or (
         not scenario.sites and data.replicates < scenario.settings.replicates
     ):

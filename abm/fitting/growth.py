@@ -14,7 +14,12 @@ from abm.estimate import Estimate
 from abm.fitting.growth_search import FAR, MOST_CROWDED, PERFECT, K, S, Search, log_curve
 from abm.fitting.profile import Point, envelope, interval_end
 
-NAMES = ("s", "N0", "K")
+PARAMETER_NAMES = {
+    "s": "intrinsic growth rate, r",
+    "N0": "initial size, N0",
+    "K": "carrying capacity, K",
+}
+NAMES = tuple(PARAMETER_NAMES)
 
 
 class CurvePath(NamedTuple):
@@ -140,14 +145,12 @@ class _Fit:
         if vanishes and index == K:
             estimate = math.nan
             self._notes[name] = (
-                "There is no K: the counts fall, and the fit improves all the way to K = 0. The "
-                "logistic curve shown is that limit, in which 1 / N rises in a straight line."
+                "There is no carrying capacity: the counts fall, and the fit improves all the way "
+                "to K = 0. The logistic curve shown is that limit, in which 1 / N rises linearly."
             )
         if not self._spare:
             if index == K and best == 0:
-                self._notes[name] = (
-                    "The data do not bound K: growth without a limit fits them best."
-                )
+                self._notes[name] = "The data do not bound K: exponential growth fits them best."
             return Estimate(estimate)
 
         @cache  # also keeps its answers the same as `_traced` grows
@@ -174,17 +177,15 @@ class _Fit:
             return Estimate(estimate, low, high)
         if index == K and low == 0 and not math.isnan(high):
             self._notes[name] = (
-                "The data do not bound K from below: they cannot tell it apart from s."
+                "The data do not bound K from below: they cannot separate it from r."
             )
         elif index == K and math.isnan(high):
             floor = f" They show only that it is above {low:,.4g}." if low else ""
-            self._notes[name] = (
-                f"The data do not bound K: growth without a limit fits them too.{floor}"
-            )
+            self._notes[name] = f"The data do not bound K: exponential growth fits them too.{floor}"
         elif math.isnan(low) or math.isnan(high):
             self._notes[name] = (
-                f"The data do not bound the {'logistic' if len(self._names) == 3 else 'Malthus'} "
-                f"curve's {name} from {'above' if math.isnan(high) else 'below'}."
+                f"The data do not bound the {'logistic' if len(self._names) == 3 else 'exponential'}"
+                f" model's {PARAMETER_NAMES[name]}, from {'above' if math.isnan(high) else 'below'}."
             )
         return Estimate(estimate, low, high)
 
@@ -207,7 +208,7 @@ class _Fit:
             band = np.exp(spread) if self._in_logs else np.maximum(spread, 0)
             columns = np.vstack([curve[:1], band, curve[1:]]) * self._scale
         if self._spare and not np.isfinite(columns).all():
-            self._notes["forecast"] = "Some forecasts are too large for floating point."
+            self._notes["forecast"] = "Some forecasts are too large to compute."
         return CurvePath(at, *columns)
 
     def _is_allowed(self, points: Any) -> Any:

@@ -114,7 +114,7 @@ class _Search:
         starts = np.array(list(itertools.product(self._grid, self._grid, *others)))
         if not detections.any():
             return self._never_changing(
-                starts, _C, "Nothing was ever present", "colonists stay until the next survey"
+                starts, _C, "No presence was ever recorded", "colonists stay until the next survey"
             )
         if (detections[visits > 0] > 0).all() and not self._is_fixed(_P):
             return self._never_changing(
@@ -146,7 +146,7 @@ class _Search:
         }
         for index in held:
             self.notes[PARAMETERS[index]] = (
-                f"{finding}, so the data say nothing of {PARAMETERS[index]}."
+                f"{finding}, so {PARAMETERS[index]} cannot be estimated."
             )
         self.notes[PARAMETERS[rate]] = (
             f"{finding}: the {PARAMETERS[rate]} rate is below "
@@ -195,17 +195,17 @@ class _Search:
             math.nan if upper is None else math.exp(upper),
         )
         if is_zero and is_infinite:
-            self.notes[name] = f"The data say nothing of {name}: every rate fits them equally well."
+            self.notes[name] = f"No {name} rate can be estimated: all fit the data equally well."
         elif is_infinite:
             share = 1 / (1 + math.exp(self._best[_E] - self._best[_C]))
             bound = f"the {name} rate is above {low:.3g}, and " if low else ""
             self.notes[name] = (
-                "The surveys are too far apart: each is unrelated to the one before. They show "
+                "The surveys are too far apart: each is independent of the one before. They show "
                 f"only that {bound}sites are occupied {share:.1%} of the time."
             )
         elif is_zero and upper is not None:
             self.notes[name] = (
-                f"No {name} is seen: the data show only that its rate is below {high:.3g}."
+                f"No {name} was observed: the data show only that its rate is below {high:.3g}."
             )
         elif upper is None:
             self.notes[name] = (

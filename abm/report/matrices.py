@@ -74,7 +74,11 @@ def write_up(name: str, found: MatrixAnalysis, scenario: Scenario | None) -> Wri
         stages = list(map(scenario.label, stages))
     notes = dict(found["notes"])
     mate_finding = notes.pop("mate_finding", "")
-    reading = Section("How the input was read", notes=[notes.pop("reading")]) if "reading" in notes else None
+    reading = (
+        Section("How the input was read", notes=[notes.pop("reading")])
+        if "reading" in notes
+        else None
+    )
     unit = scenario.unit if scenario else "step"
     units = "" if unit == "time" else f" ({unit}s)"
     scalars = [(name.format(units=units), _shown(found.get(key))) for key, name in _SCALARS.items()]
@@ -142,7 +146,7 @@ def write_up(name: str, found: MatrixAnalysis, scenario: Scenario | None) -> Wri
         methods += (
             " We estimated the stochastic growth rate as the mean log growth over "
             f"{wording.plural(stochastic['chains'], 'simulated sequence')} "
-            f"of environments, each of {stochastic['steps']:,} steps, with seed {stochastic['seed']}."
+            f"of environments, each of {stochastic['steps']:,} steps (seed {stochastic['seed']})."
         )
     if scenario:
         aggregate = scenario.with_settings(engine="expected")
@@ -169,7 +173,7 @@ def _answer(found: MatrixAnalysis, unit: str) -> str:
             return "λ cannot be computed: the mean of a vital rate could not be found."
         return f"In the long run the population {_change(growth, 0, unit)} ({of_mean})."
     if stochastic["log_growth"] is None:
-        return "Extinction is certain: sooner or later, a sequence of environments leaves no survivors."
+        return "Sooner or later, a sequence of environments leaves no survivors."
     change = _change(math.exp(stochastic["log_growth"]), stochastic["log_growth_se"] or 0, unit)
     return (
         f"In the long run a typical population {change} in the varying environment. For the mean "
@@ -198,7 +202,8 @@ def _long_run(found: LongRun, scenario: Scenario | None) -> list[Section]:
         rows.append((label, _estimated(value, error), shown_error))
     shares = zip(found["states"], found["state_frequencies"], strict=True)
     rows += [
-        (f"Long-run frequency of {labelled(scenario, state)}", _shown(share), "") for state, share in shares
+        (f"Long-run frequency of {labelled(scenario, state)}", _shown(share), "")
+        for state, share in shares
     ]
     notes = [
         f"These are estimated from {wording.plural(found['chains'], 'simulated sequence')} of "
@@ -221,7 +226,11 @@ def _matrix_sections(
     has_zeros = bool(impossible.any())
     heat_map = Section(
         _TITLES[key],
-        notes=[_CAPTIONS[key], *[faded] * has_zeros, *["The values are in summary.csv."] * is_large],
+        notes=[
+            _CAPTIONS[key],
+            *[faded] * has_zeros,
+            *["The values are in summary.csv."] * is_large,
+        ],
         figure=lambda figure: _draw_heat_map(values, stages, key, figure.subplots(), impossible),
         figure_height=min(2.2 + 0.36 * len(stages), 9),
     )

@@ -53,14 +53,17 @@ def site_sections(found: MatrixAnalysis, scenario: Scenario) -> list[Section]:
     sections = [
         Section("By site", [("Site", *_COLUMNS.values()), *rows], notes),
         Section(
-            f"Contribution and growth rate of {'the top sites' if len(sites) > len(listed) else 'each site'}",
+            f"Contributions and growth rates of the {'top ' * (len(sites) > len(listed))}sites",
             figure=lambda figure: _draw_listed(names, table[listed], growth, figure),
             figure_height=2 + 0.27 * len(listed),
         ),
     ]
     if len(sites) > len(listed) and has_contributions:
         sections.append(
-            Section("Contribution against growth rate, for all sites", figure=lambda figure: _draw_all(table, growth, figure))
+            Section(
+                "Contribution against growth rate, for all sites",
+                figure=lambda figure: _draw_all(table, growth, figure),
+            )
         )
     return sections
 

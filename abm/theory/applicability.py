@@ -115,7 +115,7 @@ class NeedsIndividuals(InputError):
 
     @classmethod
     def reading(cls, rate: str, attribute: str) -> Self:
-        reason = f"{rate} reads {attribute}, which a count of each stage does not know."
+        reason = f"{rate} depends on {attribute}, which stage counts do not record."
         error = cls(f"{reason} Use the compiled or mesa engine.")
         error.reason = reason
         return error
@@ -153,8 +153,8 @@ def require_matrix_of_sites(scenario: ResolvedScenario) -> None:
     if sites * stages > MAX_MATRIX:
         raise InputError(
             f"{sites:,} sites with {stages:,} stages or classes each make a matrix of "
-            f"{sites * stages:,} rows, and the limit is {MAX_MATRIX:,}. Merge some sites, or read "
-            "the growth off a run."
+            f"{sites * stages:,} rows, and the limit is {MAX_MATRIX:,}. Merge some sites, or "
+            "estimate the growth rate with abm run."
         )
     rates = [rule.probability for rule in scenario.dispersal]
     rates += [event.rate for event in scenario.events if event.route]
@@ -162,7 +162,7 @@ def require_matrix_of_sites(scenario: ResolvedScenario) -> None:
         if "draw" in kinds_read(rate.expression):
             raise InputError(
                 f"{rate.key} reads a draw or a series, and a matrix of sites needs dispersal that "
-                "changes only with the environment's state. Read the growth off a run."
+                "changes only with the environment's state. Estimate the growth rate with abm run."
             )
 
 

@@ -57,7 +57,7 @@ def findings(scenario: Scenario, design: Design, means: Means, replicates: int) 
         "extinction_probability": (means.extinct, _spread(design, means.extinct).clip(0, 1), ""),
     }
     if scenario.settings.engine == "expected":
-        reason = "A projection has no chance births and deaths to die out by."
+        reason = "A deterministic projection cannot estimate the probability of extinction."
         cases["extinction_probability"] = unknown, unknown, reason
     outcomes = {}
     for name, (halves, spread, reason) in cases.items():
@@ -75,9 +75,9 @@ def findings(scenario: Scenario, design: Design, means: Means, replicates: int) 
     leading = outcomes[judged_by]["leading"] if judged_by else []
     if len(leading) != 1:
         notes["most_worth_measuring"] = (
-            f"The analysis cannot tell between {listing(leading)}."
+            f"The analysis cannot distinguish between {listing(leading)}."
             if leading
-            else "No outcome has indices."
+            else "No sensitivity index could be estimated."
         )
     return Sensitivity(
         name=scenario.name,
@@ -120,7 +120,7 @@ def _growth(means: Means, sizes: NDArray[np.float64], span: float) -> tuple[Any,
         unseen = min(2 * lost, (1 + lost) / 2)
         spread[spread < np.quantile(spread, unseen, method="lower")] = -np.inf
         reason = (
-            f"Too few replicates survived under about {share:.0%} of the sets of values, and the "
+            f"Too few replicates survived under about {share:.0%} of the parameter sets, and the "
             "log of 0 is undefined. Lower --until, or raise --replicates."
         )
         return unknown, spread, reason
@@ -151,12 +151,12 @@ def _outcome(design: Design, spread: NDArray[np.float64], variances: Variances |
 
 def _of_file(names: list[str], are_separable: bool) -> str:
     opening = (
-        f"The values of {listing(names)} are drawn together, so they may depend on one another, "
+        f"The values of {listing(names)} are sampled jointly, so they may be correlated, "
         "and only the group has a total index. "
     )
     if not are_separable:
-        return f"{opening}A first-order index for each needs {FEWEST_ROWS} different rows."
+        return f"{opening}Separate first-order indices need a file of {FEWEST_ROWS} different rows."
     return (
-        f"{opening}Each one's first-order index is its correlation ratio, which includes what it "
-        "tells of the others, so these may add up to more than 1."
+        f"{opening}Each one's first-order index is its correlation ratio, which includes the "
+        "effects of parameters that are correlated with it, so these may sum to more than 1."
     )

@@ -19,14 +19,14 @@ ROUNDING = 1e-7  # a smaller relative difference may be only the error of a proj
 _FEWEST_SAMPLES = 20  # in effect, among which the variance must be spread for intervals to hold
 _LEAST_SIGNAL = 2  # the variance, in margins of its own error
 
-CONSTANT = "It does not vary with the parameters, so there is no variance to share out."
+CONSTANT = "It does not vary with the parameters, so it has no sensitivity indices."
 NOISY = (
-    "Its variation with the parameters is too small, or too rare, to measure against the "
-    "simulation's noise. More --replicates may show it."
+    "Its variation with the parameters is too small, or too rare, to separate from Monte "
+    "Carlo error. A larger --replicates may reveal it."
 )
 CONCENTRATED = (
-    "Nearly all of its variance comes from a few extreme sets of values, so its indices cannot be "
-    "estimated. More --samples may help."
+    "Nearly all of its variance comes from a few extreme parameter sets, so its indices cannot be "
+    "estimated. A larger --samples may help."
 )
 
 

@@ -52,7 +52,10 @@ def growth_rates(scenario: Scenario) -> GrowthRates:
         try:
             of_matrix, matrix_note = _lambda(scenario.set(rules))
         except InputError as obstacle:  # its males may need the rules to become fathers
-            of_matrix, matrix_note = math.nan, f"[matrices] alone is not a complete life cycle: {obstacle}"
+            of_matrix, matrix_note = (
+                math.nan,
+                f"[matrices] alone is not a complete life cycle: {obstacle}",
+            )
     else:
         of_matrix, matrix_note = of_model, note
     notes = {"lambda": note, "matrix_lambda": matrix_note}

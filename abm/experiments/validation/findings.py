@@ -46,7 +46,7 @@ class Discrepancy(TypedDict):
 
 
 class Finding(Discrepancy):
-    causes: list[str]
+    causes: list[str]  # if none is significant, the likeliest
     parts: dict[str, JsonEstimate | None]  # each cause's contribution
 
 
@@ -92,11 +92,15 @@ def _attributed(trial: Trial, steps: list[Step], comparison: Comparison, row: An
         pieces.setdefault(cause, []).append(Estimate(middle, *sorted(ends)))
     parts = {cause: reduce(_added, each) for cause, each in pieces.items()}
     parts = dict(sorted(parts.items(), key=lambda part: -abs(part[1].estimate)))
-    real = [cause for cause, part in parts.items() if part.low > 0 or part.high < 0]
+    real = [cause for cause, part in parts.items() if is_significant(part)]
     large = [cause for cause in real if max(parts[cause].high, -parts[cause].low) > row["least"]]
     likeliest = max(parts, key=lambda c: abs(parts[c].estimate) / (parts[c].high - parts[c].low))
     causes = large or real or [likeliest]
     return Finding(**described(comparison, row), causes=causes, parts=as_json(parts))
+
+
+def is_significant(part: Estimate) -> bool:
+    return part.low > 0 or part.high < 0
 
 
 def _added(a: Estimate, b: Estimate) -> Estimate:

@@ -31,8 +31,8 @@ _SAME_DRAWS = (
     "best estimates."
 )
 _NO_DRAWS = (
-    "The uncertain parameters are at their best estimates, because the stage averages that stand "
-    "in for age hold for one set of values only."
+    "The uncertain parameters are at their best estimates, because the stage means that replace "
+    "age-dependent rates hold for only one set of values."
 )
 
 
@@ -62,22 +62,26 @@ class Trial:
         self.ageless, self.averaged_rates = self.scenario, list[AveragedRate]()
         self._perturbed, self.pilot_steps = list[Scenario](), np.zeros(0)
         self._plan(tolerance, replicates, mesa_replicates)
-        self.compiled = self.run(self.scenario, "compiled", "The compiled engine")
-        self.counts = self.run_ageless("counts", "The counts engine", self.replicates)
+        self.compiled = self.run(self.scenario, "compiled", "Individual-based model")
+        self.counts = self.run_ageless("counts", "Stochastic stage model", self.replicates)
 
     def _plan(self, tolerance: float, replicates: int | None, on_mesa: int | None) -> None:
         scenario = self.scenario
         assert scenario.settings.seed is not None
         pilot: dict[str, Any] = {"seed": scenario.settings.seed + _PILOT_SEED}
-        first = self.run(scenario, "compiled", "A first look", replicates=_FIRST_LOOK, **pilot)
+        first = self.run(
+            scenario, "compiled", "Estimating the run time", replicates=_FIRST_LOOK, **pilot
+        )
         load = plan.Workload.of(scenario, first, self.causes)
         self.pilot_size = partial(load.for_age, scenario)  # for so many replicates of the main run
         if replicates is None:
             if self.causes.age:
-                self._average_over_ages(self.pilot_size(0), "A first look at age")
+                self._average_over_ages(self.pilot_size(0), "First pilot run for age")
             size = int(np.clip(_PILOT_SHARE * load.affordable(self.ageless), 16, _LARGEST_PILOT))
             a = self.run(scenario, "compiled", "Pilot run", replicates=size, **pilot)
-            b = self.run(self.ageless, "counts", "Pilot run of counts", replicates=size, **pilot)
+            b = self.run(
+                self.ageless, "counts", "Pilot run of the stage model", replicates=size, **pilot
+            )
             load = plan.Workload.of(scenario, a, self.causes)
             wanted = plan.wanted_replicates(
                 a.columns(), b.columns(), tolerance, may_differ=any(self.causes)
@@ -110,11 +114,12 @@ class Trial:
         )
         self.averaged_rates, self.pilot_steps = found.rates, found.steps
         self.notes["age"] = (
-            "The aggregate model is an approximation made for this test: whatever a rate reads of "
-            "an individual's age or past is replaced by its exposure-weighted stage average in a "
-            f"separate pilot run of {size:,} replicates. The intervals include the pilot's error."
-            + " Each sex has its own averages." * self.scenario.has_two_sexes
-            + " Each site has its own averages, unless the pilot seldom found anyone there."
+            "The aggregate model is an approximation made for this test. Wherever a rate depends "
+            "on an individual's age or history, that dependence is replaced by its "
+            f"exposure-weighted mean for the stage, from a separate pilot run of {size:,} "
+            "replicates. The intervals include the pilot run's sampling error."
+            + " Each sex has its own means." * self.scenario.has_two_sexes
+            + " Each site has its own means, unless it was seldom occupied in the pilot run."
             * bool(self.scenario.sites)
         )
 
@@ -125,7 +130,10 @@ class Trial:
         except RecoverableError:
             raise
         except InputError as error:
-            self.notes["expected"] = f"There is no projection, so counts stands in for it: {error}"
+            self.notes["expected"] = (
+                "The deterministic projection could not be computed, so the stochastic stage model "
+                f"is used in its place: {error}"
+            )
             return None
 
     @cached_property
@@ -172,7 +180,10 @@ class Trial:
         observer = Families if short.sexes else Parents
         runs = [
             self._runner.run_whole(Job(short.with_settings(engine=engine), None, observer), label)
-            for engine, label in (("mesa", "The mesa engine"), ("compiled", "Traits and parents"))
+            for engine, label in (
+                ("mesa", "Mesa implementation"),
+                ("compiled", "Traits and parents"),
+            )
         ]
         mesa, compiled = (Sample.of(short.with_settings(engine="mesa"), x.censuses) for x in runs)
         tests = checks.between_engines(mesa, compiled)
@@ -221,7 +232,7 @@ class Trial:
         groups = len(self._perturbed)
         few = max(math.ceil(replicates / max(groups, 1)), _LEAST_PERTURBED)
         perturbed = [
-            self.run(each, engine, f"{label}, error {i} of {groups}", change, replicates=few)
+            self.run(each, engine, f"{label}, pilot error {i} of {groups}", change, replicates=few)
             for i, each in enumerate(self._perturbed, start=1)
         ]
         return sample._replace(perturbed=tuple(perturbed))

@@ -6,7 +6,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 import numpy as np
 import pandas as pd
 
-from abm.estimate import Estimate, JsonEstimate, as_json
+from abm.estimate import Estimate, JsonEstimate, as_json, from_json
 from abm.experiments.validation import plan
 from abm.experiments.validation.aggregate_model import growth_rates, stage_averages
 from abm.experiments.validation.checks import FAMILY_LEVEL, FLOOR, differences
@@ -17,6 +17,7 @@ from abm.experiments.validation.findings import (
     TestedComparison,
     described,
     explained_gaps,
+    is_significant,
     largest,
 )
 from abm.experiments.validation.intervals import normal_limit
@@ -273,13 +274,15 @@ def _notes(found: Validation) -> dict[str, str]:
     notes = {}
     if found["replicates_needed"] is None:
         notes["replicates_needed"] = "There is a verdict, so no more replicates are needed."
+    if not all(is_significant(from_json(x["parts"][x["causes"][0]])) for x in found["findings"]):
+        notes["causes"] = "Where no contribution is significant, the likeliest cause is listed."
     if not found["mesa_replicates"]:
         notes["mesa_tolerance"] = (
-            "The population is too large for the mesa engine to run in good time, so it was left "
-            "out. Ask for it with --mesa-replicates."
+            "The check against the Mesa implementation was left out, because it would be slow for "
+            "so large a population. Ask for it with --mesa-replicates."
         )
     if any(each["average"] is None for each in found["stage_averages"]):
-        notes["stage_averages"] = "A rate has no average where it is undefined in the counts model."
+        notes["stage_averages"] = "A rate has no mean where it is undefined in the aggregate model."
     if any(None in (row["difference"] or {}).values() for row in found["checks"]):
-        notes["difference"] = "Too few replicates give an interval without ends."
+        notes["difference"] = "An interval is unbounded where there are too few replicates."
     return notes

@@ -17,12 +17,12 @@ from abm.report.wording import in_words, outcome_name, plural, shortened
 from abm.report.write_up import Section, WriteUp
 from abm.scenario.display import labelled
 
-_TOGETHER = "all those drawn together"
+_TOGETHER = "All jointly sampled parameters"
 _MOST_DRAWN = 20
 _MEANING = (
-    "A first-order index is the share of the variance that knowing one parameter exactly would "
-    "remove, on average. A total index is the share that would be left if all the others were "
-    "known."
+    "A first-order index is the proportion of the outcome's variance that knowing the parameter "
+    "exactly would remove, on average. A total index also includes the parameter's interactions: "
+    "it is the proportion that would remain if all the other parameters were known."
 )
 
 
@@ -32,13 +32,14 @@ def write_up(scenario: Scenario, found: Sensitivity) -> WriteUp:
     ranges = [(outcome_name(name), *_quantiles(name, outcomes[name])) for name in OUTCOMES]
     cautions = [f"{outcome_name(name)}: {notes[name]}" for name in OUTCOMES if name in notes]
     meaning = (
-        "These are quantiles of each outcome's expected value, without the simulation's noise. "
-        f"Log growth is {wording.outcome_unit('growth_of_mean', scenario.unit).lower()}."
+        "These are percentiles of each outcome's expected value over the uncertain parameters, "
+        "with Monte Carlo error removed. "
+        f"The growth rate is {wording.outcome_unit('growth_of_mean', scenario.unit).lower()}."
     )
     sections = [
         Section(
-            "Over the plausible values of the parameters",
-            [("", "5%", "median", "95%"), *ranges],
+            "Range of outcomes under parameter uncertainty",
+            [("Outcome", "5th percentile", "Median", "95th percentile"), *ranges],
             [
                 meaning,
                 *cautions,
@@ -51,29 +52,36 @@ def write_up(scenario: Scenario, found: Sensitivity) -> WriteUp:
             (shortened(label, 50), *_cells(first_order), *_cells(total))
             for label, first_order, total in _indices(scenario, outcomes[name])
         ]
-        header = ("parameter", "first-order", "95% interval", "total", "95% interval")
-        heading = f"{outcome_name(name)}: Sobol' indices"
+        header = ("Parameter", "First-order", wording.CI, "Total", wording.CI)
+        heading = f"{outcome_name(name)}: Sobol' sensitivity indices"
         sections.append(Section(heading, [header, *rows], [_MEANING] * (name == measured[-1])))
     if measured:
         count = min(len(_indices(scenario, outcomes[measured[0]])), _MOST_DRAWN)
         draw = partial(_figure, scenario, found, measured)
-        caption = [f"{_MEANING} Lines are 95% intervals."]
+        caption = [f"{_MEANING} Lines are 95% confidence intervals."]
         sections.insert(
-            0, Section("What decides each outcome", (), caption, draw, 1.8 + count / 2.5)
+            0,
+            Section(
+                "Sensitivity of each outcome to the parameters",
+                (),
+                caption,
+                draw,
+                1.8 + count / 2.5,
+            ),
         )
     setting = (
-        f"{found['sets']:,} sets of values with {plural(found['replicates'], 'replicate')} each, "
+        f"{found['sets']:,} parameter sets with {plural(found['replicates'], 'replicate')} each, "
         f"{scenario.settings.engine} engine, seed {found['seed']}"
     )
     remarks = [notes["drawn_together"]] if found["drawn_together"] else []
     analysis = (
         "We estimated Sobol' indices of each outcome's expected value given the parameters, by "
         f"Jansen's estimators on {found['samples']:,} samples from {SCRAMBLES} scrambled Sobol' "
-        f"sequences ({setting}). Simulation noise was removed from the indices and the quantiles "
+        f"sequences ({setting}). Monte Carlo error was removed from the indices and the quantiles "
         "by the covariance of two independent halves of the replicates. Intervals are 95% "
         "confidence intervals, by the jackknife over the sequences."
     )
-    purpose = "find which uncertain parameters decide the outcome"
+    purpose = "find which uncertain parameters most affect the outcome"
     methods = odd_paragraph(scenario, purpose, " ".join([analysis, *remarks]))
     answer = f"{_verdict(scenario, found)} {_range(scenario, found)}".strip()
     return WriteUp(scenario.name, setting, answer, sections, methods, remarks, scenario)
@@ -83,29 +91,30 @@ def _in_words(scenario: Scenario, name: str) -> str:
     end = wording.when(scenario, scenario.settings.until)
     return {
         "extinction_probability": f"the probability of being extinct at {end}",
-        "growth_of_mean": f"the log growth of the mean up to {end}",
-        "final_size": f"the mean size at {end}",
+        "growth_of_mean": f"the growth rate of the mean population size up to {end}",
+        "final_size": f"the mean population size at {end}",
     }[name]
 
 
 def _verdict(scenario: Scenario, found: Sensitivity) -> str:
     if not (name := found["judged_by"]):
-        return "No parameter can be named as most worth measuring better: no outcome has indices."
+        return "The parameters cannot be ranked, because no sensitivity index could be estimated."
     outcome, words = found["outcomes"][name], _in_words(scenario, name)
     if best := found["most_worth_measuring"]:
-        opening = f"The parameter most worth measuring better is {labelled(scenario, best)}"
+        opening = f"The most influential uncertain parameter is {labelled(scenario, best)}"
         if len(outcome["first_order"]) == 1:
             return f"{opening}, the only one that is uncertain."
         share, low, high = from_json(outcome["first_order"][best])
+        interval = f"{wording.CI} {low:.0%} to {high:.0%}"
         return (
-            f"{opening}. Knowing it exactly would remove about {share:.0%} ({low:.0%} to "
-            f"{high:.0%}) of the variance in {words}."
+            f"{opening}. Knowing it exactly would remove about {share:.0%} ({interval}) of the "
+            f"variance in {words}, so it is the one to measure more precisely."
         )
     rivals = [labelled(scenario, each) for each in outcome["leading"]]
     rivals[4:] = [f"{len(rivals) - 4} others"] if rivals[5:] else rivals[4:]
     return (
-        "No one parameter is clearly the most worth measuring better. For "
-        f"{words}, the analysis cannot tell between {in_words(rivals)}."
+        "No one parameter is clearly the most influential. For "
+        f"{words}, the analysis cannot distinguish between {in_words(rivals)}."
     )
 
 
@@ -115,8 +124,8 @@ def _range(scenario: Scenario, found: Sensitivity) -> str:
         low, middle, high = _quantiles(name, found["outcomes"][name])
         if low != high:
             return (
-                f"Over 90% of the plausible values, {_in_words(scenario, name)} runs from {low} "
-                f"to {high}, with a median of {middle}."
+                f"Given the uncertainty in the parameters, {_in_words(scenario, name)} has a "
+                f"median of {middle}, and a 90% range from {low} to {high}."
             )
     return ""
 
@@ -165,7 +174,7 @@ def _figure(scenario: Scenario, found: Sensitivity, names: list[str], figure: An
 
 def draw_indices(scenario: Scenario, found: Sensitivity, ax: Any) -> None:
     if not (name := found["judged_by"]):
-        ax.text(0.5, 0.5, "No outcome has indices.", ha="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, "No index could be estimated.", ha="center", transform=ax.transAxes)
         return
     add_legend(ax, _bars(scenario, found, name, ax))
     ax.set_title(outcome_name(name))
@@ -176,12 +185,12 @@ def _bars(scenario: Scenario, found: Sensitivity, name: str, ax: Any) -> list[An
     rows = {label: pair for label, *pair in _indices(scenario, found["outcomes"][name])}
     order = _indices(scenario, found["outcomes"][found["judged_by"] or name])[:_MOST_DRAWN]
     labels, keys = [label for label, *_ in order], []
-    for kind, words in enumerate(("first-order", "total")):
+    for kind, words in enumerate(("First-order index", "Total index")):
         share, low, high = np.array([rows[label][kind] for label in labels]).T
         places = np.arange(len(labels)) + 0.36 * (kind - 0.5)
         keys.append(ax.barh(places, share, 0.34, color=PALETTE[4 * kind], label=words))
         ax.hlines(places, low, high, color="black", linewidth=1)
     ax.set_yticks(range(len(labels)), [shortened(x, 40) for x in labels], parse_math=False)
     ax.set(xlim=(0, 1), ylim=(len(labels) - 0.5, -0.5))
-    label_axes(ax, "Share of the variance", "")
+    label_axes(ax, "Proportion of variance", "")
     return keys

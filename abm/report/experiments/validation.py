@@ -4,12 +4,14 @@ import heapq
 from functools import partial
 
 from abm.estimate import from_json
-from abm.experiments.validation.findings import Finding
+from abm.experiments.validation.findings import Finding, is_significant
 from abm.experiments.validation.samples import compares_stages_at_sites
 from abm.experiments.validation.verdict import NO_GAP, Average, Check, Validation
 from abm.loading.scenario import Scenario
 from abm.report.experiments import validation_figures as figures
 from abm.report.experiments.verdicts import (
+    CAUSES,
+    CI,
     MEASURES,
     MODELS,
     fault_sentence,
@@ -22,36 +24,61 @@ from abm.report.style import drawn_stages, drawn_stages_note, panels_height
 from abm.report.wording import (
     UNDEFINED,
     in_words,
+    key_name,
     plural,
+    points,
     signed,
     size,
-    span,
+    to_precision,
     when,
+    with_interval,
 )
 from abm.report.write_up import Section, WriteUp
 from abm.theory.applicability import varying_traits
 
 _MOST_SITES = 8  # in the table
+_SCOPE = (
+    "This is a check against the aggregate model, which tracks only the number of individuals in "
+    "each stage. It is not a check against field data: for that, use abm run --observed or "
+    "abm calibrate."
+)
+_OUTCOMES = {
+    NO_GAP: "no significant difference",
+    "small gap": "significant, but within the tolerance",
+    "agrees": "equivalent",
+    "differs": "different",
+    "inconclusive": "inconclusive",
+    "fault": "different (a fault)",
+}
+_DESCRIPTIONS = {
+    "compiled": "follows every individual (--engine compiled)",
+    "mesa": "is a second, independent program for the individual-based model (--engine mesa)",
+    "counts": "is the aggregate model with demographic stochasticity (--engine counts)",
+    "expected": "is the aggregate model without demographic stochasticity (--engine expected)",
+    "exact": "is computed from theory, without simulation",
+}
 
 
 def write_up(scenario: Scenario, found: Validation) -> WriteUp:
     columns = len(drawn_stages(scenario.stages)) + (len(scenario.stages) > 1)
     caption = (
-        "The band holds the middle 90% of the individuals' replicates. The dashed line is "
+        "The solid line is the mean of the individual-based replicates, and the band holds the "
+        "central 90% of them. The dashed line is the "
         + MODELS[found["trajectories"]["against"]]
-        + (", through the same years." if scenario.has_random_inputs else ".")
-        + " All sites are added together." * bool(scenario.sites)
+        + (", in the same sequences of environments." if scenario.has_random_inputs else ".")
+        + " Abundances are summed over the sites." * bool(scenario.sites)
         + drawn_stages_note(scenario.stages)
     )
     gap_caption = (
-        "The band is the interval, which holds for all stages and times at once. The dotted lines "
-        "are the tolerance."
+        "The line is the individual-based mean minus the aggregate model's, as a percentage of the "
+        "latter. The band is a 99% confidence interval that holds for all stages and times at "
+        "once. The dotted lines mark the tolerance."
     )
     sections = [
         Section(heading, (), [note], partial(draw, scenario, found), panels_height(columns))
         for heading, note, draw in (
-            ("Both models", caption, figures.draw_models),
-            ("The gap between them", gap_caption, figures.draw_gaps),
+            ("Abundance in the two models", caption, figures.draw_models),
+            ("Difference between the two models", gap_caption, figures.draw_gaps),
         )
     ]
     sections += [
@@ -59,14 +86,16 @@ def write_up(scenario: Scenario, found: Validation) -> WriteUp:
     ]
     if found["faults"]:
         sections.append(
-            Section("Faults", notes=[fault_sentence(x, scenario) for x in found["faults"]])
+            Section(
+                "Faults", notes=[fault_sentence(x, scenario) for x in found["faults"]], leads=True
+            )
         )
     if "sites" in found:
         sections.append(_sites_section(scenario, found))
     sections += _check_sections(found)
     if found["stage_averages"]:
         sections.append(_averages_section(scenario, found["stage_averages"]))
-    setting = f"validated with {plural(found['replicates'], 'replicate')}, seed {found['seed']}"
+    setting = f"validation with {plural(found['replicates'], 'replicate')}, seed {found['seed']}"
     return WriteUp(
         scenario.name,
         setting,
@@ -81,6 +110,7 @@ def write_up(scenario: Scenario, found: Validation) -> WriteUp:
             filter(
                 None,
                 [
+                    _SCOPE,
                     _growth(scenario, found),
                     *map(found["notes"].get, ("age", "expected", "uncertainty")),
                 ],
@@ -96,13 +126,13 @@ def _growth(scenario: Scenario, found: Validation) -> str:
     if found.get("lambda") is None:
         return note
     value = f"{found['lambda']:.4f}"
-    text = f"The aggregate model that the individuals are compared with has λ = {value}"
+    text = f"The aggregate model has a population growth rate of λ = {value}"
     if varying_traits(scenario, scenario.vital_rates):
         text += ", with each rate averaged over the founders' traits"
     if found["matrix_lambda"] is not None and (alone := f"{found['matrix_lambda']:.4f}") != value:
         text += (
-            f". It is not the matrix under [matrices], which has λ = {alone}: the scenario "
-            "changes that matrix's rates"
+            f". It differs from the matrix under [matrices], which has λ = {alone}, because the "
+            "scenario changes that matrix's rates"
         )
     return f"{text}. {note}".strip()
 
@@ -110,7 +140,7 @@ def _growth(scenario: Scenario, found: Validation) -> str:
 def _sites_section(scenario: Scenario, found: Validation) -> Section:
     sites, rows = (
         found["sites"],
-        [("site", "at", "individuals", "aggregate", "gap", "99% interval")],
+        [("Site", "Time", "Individual-based", "Aggregate", "Difference", CI)],
     )
     widest = heapq.nlargest(
         _MOST_SITES,
@@ -118,104 +148,137 @@ def _sites_section(scenario: Scenario, found: Validation) -> Section:
         key=lambda x: abs(x["value"] - x["reference"]) / max(x["reference"], found["floor"]),
     )
     for each in sites if len(sites) <= _MOST_SITES else widest:
-        gap, low, high = from_json(each["difference"])
+        gap = from_json(each["difference"])
         where = scenario.label(each["site"]), when(scenario, each["time"])
-        sizes = size(each["value"]), size(each["reference"])
-        rows.append((*where, *sizes, signed(gap), span(low, high, signed)))
+        sizes = map(to_precision(gap, size), (each["value"], each["reference"]))
+        rows.append((*where, *sizes, *with_interval(gap, signed)))
     note = (
-        "These are the mean numbers of the individuals and of "
-        f"{MODELS[found['trajectories']['against']]}, when the gap is largest for the site's size."
-        + f" Of the {len(sites):,} sites, those with the widest gaps are shown."
+        "These are the mean abundances in the individual-based model and the "
+        f"{MODELS[found['trajectories']['against']]}, at the time when their relative difference "
+        "is largest."
+        + f" Of the {len(sites):,} sites, those with the largest differences are shown."
         * (len(sites) > _MOST_SITES)
     )
     if not compares_stages_at_sites(scenario):
-        note += " With so many, only each site's total is compared, and not its stages or sexes."
-    return Section("The largest gap at each site", rows, [note])
+        note += (
+            " With so many sites, only each site's total is compared, and not its stages or sexes."
+        )
+    return Section("The largest difference at each site", rows, [note])
 
 
 def _averages_section(scenario: Scenario, averages: list[Average]) -> Section:
-    rows = [("rate", "stage", "average")]
+    rows = [("Rate", "Stage", "Mean")]
     for each in averages:
         average = UNDEFINED if each["average"] is None else size(each["average"])
-        stage = f"{each['stage']}, {each['sex']}" if "sex" in each else each["stage"]
-        rows.append((each["rate"], stage, average + " (varies)" * each.get("varies", False)))
+        stage = scenario.label(each["stage"]) + (f", {each['sex']}" if "sex" in each else "")
+        rows.append(
+            (
+                _capitalized(key_name(scenario, each["rate"])),
+                stage,
+                average + " (varies)" * each.get("varies", False),
+            )
+        )
     note = (
-        "A rate that varies still follows the population, the environment or time. Its mean over "
-        "the censuses of the counts model is shown."
+        "A rate marked as varying still depends on density, the environment or time. The table "
+        "gives its mean over the censuses of the stochastic stage model."
         + " It may also differ between the sites, all of which are in that mean."
         * bool(scenario.sites)
     )
     # An earlier release saved what the pilot saw, which the aggregate model may not have used.
     use = ", as the aggregate model uses them" * ("varies" in averages[0])
     notes = [note] * any(each.get("varies") for each in averages)
-    return Section(f"Stage averages from the pilot run{use}", rows, notes, is_prose=True)
+    return Section(f"Mean rates by stage from the pilot run{use}", rows, notes, is_prose=True)
 
 
 def _finding_section(finding: Finding, scenario: Scenario, is_told: bool) -> Section:
-    rows = [("", "adds", "99% interval", "")]
-    for cause, part in [*finding["parts"].items(), ("the whole gap", finding["difference"])]:
-        estimate, low, high = from_json(part)
-        rows.append(
-            (
-                cause,
-                signed(estimate),
-                span(low, high, signed),
-                "a cause" * (cause in finding["causes"]),
-            )
-        )
-    sentence = gap_sentence(finding, scenario)
+    is_probability = finding["measure"] in ("extinction", "distribution")
+    style = points if is_probability else signed
+    rows = [("Cause", "Contribution", CI, "")]
+    for cause, saved in finding["parts"].items():
+        part = from_json(saved)
+        verdict = "significant" if is_significant(part) else "not significant"
+        rows.append((_capitalized(CAUSES[cause]), *with_interval(part, style), verdict))
+    rows.append(("Total difference", *with_interval(from_json(finding["difference"]), style), ""))
+    unit = "individuals" + " squared" * (finding["measure"] == "variance")
+    meaning = (
+        f"Contributions are in {'percentage points' if is_probability else unit}. Each is the "
+        "change in the difference when that cause is switched off, one cause after another."
+    )
     return Section(
-        f"The gap in {MEASURES[finding['measure']]}, with its causes switched off in turn",
+        f"Causes of the difference in the {MEASURES[finding['measure']]}",
         rows,
-        [f"{sentence[0].upper()}{sentence[1:]}."] * (not is_told),
+        [meaning] if is_told else [gap_sentence(finding, scenario), meaning],
+        leads=is_told,
     )
 
 
 def _check_sections(found: Validation) -> list[Section]:
-    """A line for each pair of models, and on the page one for each measure too."""
-    pairs: dict[tuple[str, str], list[Check]] = {}
+    """The terminal has a summary, and the page every pair of models in a part that is closed."""
+    rows, last = [("Models compared", "Must agree", "Measure", "Tests", "Result")], ""
     for check in found["checks"]:
-        pair = f"{check['model']} against {check['against']}"
-        pairs.setdefault((pair, "yes" if check["must_agree"] else "no"), []).append(check)
-    brief, full = [("", "must agree", "means", "the other measures")], []
-    for (pair, must), checks in pairs.items():
-        outcomes = {MEASURES[check["measure"]]: check["outcome"] for check in checks}
-        means = outcomes.pop("means", "")
-        gaps = [f"{name}: {outcome}" for name, outcome in outcomes.items() if outcome != NO_GAP]
-        brief.append((pair, must, means, "; ".join(gaps) or NO_GAP * bool(outcomes)))
-        full += [(pair, MEASURES[x["measure"]], f"{x['tests']:,}", x["outcome"]) for x in checks]
+        pair = _capitalized(f"{MODELS[check['model']]} against {MODELS[check['against']]}")
+        opening = ("", "") if pair == last else (pair, "yes" if check["must_agree"] else "no")
+        measure, last = _capitalized(MEASURES[check["measure"]]), pair
+        rows.append((*opening, measure, f"{check['tests']:,}", _OUTCOMES[check["outcome"]]))
+    used = {name for check in found["checks"] for name in (check["model"], check["against"])}
+    notes = [
+        " ".join(f"The {MODELS[x]} {text}." for x, text in _DESCRIPTIONS.items() if x in used),
+        "Where two models must agree, a significant difference would be a fault in the software. "
+        "Means are equivalent if the whole interval of their difference is within the tolerance.",
+    ]
     return [
-        Section("What was checked", brief, _conditions(found), is_prose=True),
+        Section("What was checked", notes=_conditions(found)),
         Section(
-            "Each measure",
-            [("", "measure", "tests", "outcome"), *full],
+            "All comparisons between models",
+            rows,
+            notes,
             is_prose=True,
             in_terminal=False,
+            is_closed=True,
         ),
     ]
 
 
 def _conditions(found: Validation) -> list[str]:
-    has_small_gap = any(check["outcome"] == "small gap" for check in found["checks"])
+    checks = found["checks"]
     notes = [
-        f"All {sum(check['tests'] for check in found['checks']):,} tests share one "
-        f"{percent(found['level'])} chance of a false alarm, and so do the intervals. The "
-        f"tolerance is {_tolerance(found)}."
-        + " A small gap is real, but inside the tolerance."
-        * has_small_gap,
+        f"The {sum(check['tests'] for check in checks):,} tests, and their intervals, have a "
+        f"family-wise error rate of {percent(found['level'])}. The tolerance, below which a "
+        f"difference is too small to matter, is {_tolerance(found)}.",
+        _of_software([check for check in checks if check["must_agree"]]),
         _of_mesa(found),
     ]
     if "agent" in found:
         notes.append(
-            f"{found['agent']} agents ran {plural(found['agent_replicates'], 'replicate')}, with a "
-            f"margin of {percent(found['agent_tolerance'])}."
+            f"Your agent class, {found['agent']}, ran "
+            f"{plural(found['agent_replicates'], 'replicate')}, with a tolerance of "
+            f"{percent(found['agent_tolerance'])}."
         )
-    return notes
+    return list(filter(None, notes))
+
+
+def _of_software(checks: list[Check]) -> str:
+    if not (pairs := {(check["model"], check["against"]) for check in checks}):
+        return ""
+    outcomes = {check["outcome"] for check in checks}
+    result = "no significant difference"
+    if "fault" in outcomes:
+        result = "the faults that are listed above"
+    elif "inconclusive" in outcomes:
+        result += ", though there were too few replicates to show that all means are equivalent"
+    return (
+        f"As a check on the software, comparing {plural(len(pairs), 'pair')} of models that must "
+        f"agree found {result}. The report lists every comparison."
+    )
+
+
+def _capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def _tolerance(found: Validation) -> str:
     share, floor = percent(found["tolerance"]), found["floor"]
-    return f"{share} of a mean count, or of {floor} individuals if that is more"
+    return f"{share} of the mean abundance, or of {floor} individuals if that is more"
 
 
 def _of_mesa(found: Validation) -> str:
@@ -224,18 +287,19 @@ def _of_mesa(found: Validation) -> str:
     is_short = found["mesa_until"] < found["trajectories"]["times"][-1]
     is_wider = found["mesa_tolerance"] > found["tolerance"]
     return (
-        f"The slow mesa engine ran {plural(found['mesa_replicates'], 'replicate')}"
+        f"The Mesa implementation, a slower and independent program for the same model, ran "
+        f"{plural(found['mesa_replicates'], 'replicate')}"
         + f", to time {found['mesa_until']:g} only" * is_short
-        + f", and so has a wider margin, of {percent(found['mesa_tolerance'])}" * is_wider
+        + f", and so has a wider tolerance, of {percent(found['mesa_tolerance'])}" * is_wider
         + "."
     )
 
 
 def _analysis(found: Validation) -> str:
     text = (
-        f"We held {plural(found['replicates'], 'replicate')} of the individuals (seed "
-        f"{found['seed']}) against a stochastic model of stage counts, the deterministic "
-        "projection and exact results where they exist, each through the same sequence of "
+        f"We compared {plural(found['replicates'], 'replicate')} of the individual-based model "
+        f"(seed {found['seed']}) with a stochastic model of stage counts, the deterministic "
+        "projection and exact results where they exist, each in the same sequence of "
         "environments. Differences were tested at a family-wise level of "
         f"{percent(found['level'])} (Bonferroni) over all stages{', sites' * ('sites' in found)} "
         "and times, and means were called "
@@ -243,10 +307,13 @@ def _analysis(found: Validation) -> str:
     )
     if found["mesa_tolerance"] is not None:
         text += (
-            f" We checked the individuals against {plural(found['mesa_replicates'], 'replicate')} "
+            f" We checked the simulation against {plural(found['mesa_replicates'], 'replicate')} "
             "of an independent implementation in Mesa, to within "
             f"{percent(found['mesa_tolerance'])}."
         )
-    if parts := [cause for finding in found["findings"] for cause in finding["parts"]]:
-        text += f" Gaps were attributed by switching off {in_words(list(dict.fromkeys(parts)))}."
+    if parts := [CAUSES[cause] for finding in found["findings"] for cause in finding["parts"]]:
+        causes = in_words(list(dict.fromkeys(parts)))
+        text += (
+            f" We attributed differences by switching off each possible cause in turn: {causes}."
+        )
     return " ".join(filter(None, [text, found["notes"].get("age")]))

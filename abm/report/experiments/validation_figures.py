@@ -43,9 +43,9 @@ def draw_gaps(scenario: Scenario, found: Validation, figure: Any) -> None:
         ax.axhline(0, color=INK, linewidth=0.6)
         for side in (-100, 100):
             ax.axhline(side * found["tolerance"], color=INK, linewidth=1, linestyle=":")
-        label_axes(ax, time_label(scenario.unit), "Gap (%)")
+        label_axes(ax, time_label(scenario.unit), "Difference (%)")
         if aggregate.min() < found["floor"]:
-            ax.set_ylabel(f"Gap (% of the count,\nor of {found['floor']} if more)")
+            ax.set_ylabel(f"Difference (% of abundance,\nor of {found['floor']} if more)")
         ax.locator_params(axis="x", integer=True)
 
 
@@ -62,9 +62,9 @@ def _panels(scenario: Scenario, figure: Any) -> list[tuple[int, Any]]:
 def _draw_column(scenario: Scenario, found: Validation, ax: Any, column: int) -> list[Any]:
     times = scenario.calendar(found["trajectories"]["times"])
     mean, low, high, aggregate = _series(found, column, "individuals", "q05", "q95", "aggregate")
-    label = f"{found.get('agent', 'individuals')}: mean"
+    label = f"{found.get('agent', 'Individual-based model')} (mean)"
     keys = [draw_estimates(ax, times, np.column_stack([mean, low, high]), label=label)]
-    keys += ax.plot(times, aggregate, color=INK, linewidth=1.1, ls="--", label="aggregate model")
+    keys += ax.plot(times, aggregate, color=INK, linewidth=1.1, ls="--", label="Aggregate model")
     label_counts(ax, scenario.unit, suits_log_scale([mean, aggregate]))
     return keys
 

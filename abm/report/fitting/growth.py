@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from abm.fitting.growth import Curve, CurvePath
+from abm.estimate import Estimate
+from abm.fitting.growth import PARAMETER_NAMES, Curve, CurvePath
 from abm.report import wording
 from abm.report.style import INK, add_legend, colour_of, label_axes, time_label
 from abm.report.write_up import Section, WriteUp, reading_section
@@ -15,11 +16,15 @@ from abm.tables.counts import Counts, Series
 
 Curves = Mapping[str, Curve]
 
-_TITLES = {"malthus": "Malthus", "logistic": "logistic"}
+_TITLES = {"malthus": "Exponential", "logistic": "Logistic"}
 _MOST_PLOTS, _MOST_FORECASTS = 30, 6
 _CAPTION = (
-    "Dark bands are 95% intervals for a curve, and light ones for a count. "
-    "They take the curve's form as true."
+    "Points are the counts. Dark bands are 95% confidence intervals for the curve, and light "
+    "bands are 95% prediction intervals for a new count. Both assume that the model is right."
+)
+_KEY = (
+    "RMSE is the root mean square error. A lower AICc means better support. In --fix and the "
+    "saved files, r is called s, and the exponential model malthus."
 )
 
 
@@ -30,22 +35,28 @@ def write_up(name: str, counts: Counts, fits: Mapping[str, Curves], scale: str) 
         notes = list(
             dict.fromkeys(note for curve in curves.values() for note in curve.notes.values())
         )
+        notes += [_KEY] * (number == len(fits) - 1)
         if number < _MOST_PLOTS:
             sections.append(
                 Section(
-                    f"The fits{of}",
+                    f"Fitted curves and forecasts{of}",
                     notes=[_CAPTION],
                     figure=partial(_figure, series, curves, counts.unit),
                 )
             )
         sections += [
-            Section(f"Estimates{of}", _estimates(curves), notes),
-            Section(f"Forecast counts{of}", _forecasts(series, curves), in_terminal=not group),
+            Section(f"Parameter estimates{of}", _estimates(curves), notes),
+            Section(
+                f"Forecast counts, with 95% prediction intervals{of}",
+                _forecasts(series, curves),
+                in_terminal=not group,
+            ),
         ]
     answer = (
         _answer(fits[""], counts.unit)
         if "" in fits
-        else f"Curves were fitted to each of {wording.plural(len(fits), 'group')}."
+        else "Exponential and logistic growth curves were fitted to each of "
+        f"{wording.plural(len(fits), 'group')}."
     )
     is_pooled = any(len(set(each.times)) < len(each.times) for each in counts.series.values())
     return WriteUp(
@@ -53,10 +64,11 @@ def write_up(name: str, counts: Counts, fits: Mapping[str, Curves], scale: str) 
         f"least squares on the {'log ' * (scale == 'log')}counts",
         answer,
         sections,
-        "We fitted Malthus's curve, N0 exp(st), and the logistic curve, K / (1 + (K / N0 − 1) "
-        f"exp(−st)), to the counts in {name} by least squares on the {'log ' * (scale == 'log')}"
+        "We fitted the exponential model, N0 exp(rt), and the logistic model, K / (1 + (K / N0 − "
+        f"1) exp(−rt)), to the counts in {name} by least squares on the "
+        f"{'log ' * (scale == 'log')}"
         "counts, with the Python package abm, and compared them by AICc. Intervals are 95% profile "
-        "intervals with the F test's cut-off. They assume that the curve is right, and that the "
+        "intervals with the F test's cut-off. They assume that the model is right, and that the "
         "errors are independent." + " Replicates were pooled, each count as one point." * is_pooled,
         reading=reading_section(counts.reading, counts.notes),
     )
@@ -64,30 +76,36 @@ def write_up(name: str, counts: Counts, fits: Mapping[str, Curves], scale: str) 
 
 def _answer(curves: Curves, unit: str) -> str:
     malthus, logistic = curves["malthus"], curves["logistic"]
-    s, capacity = malthus.estimates["s"].estimate, logistic.estimates["K"]
-    verb, per = "grow" if s >= 0 else "fall", unit or "unit of time"
-    sentence = f"Without a limit, the counts {verb} at a rate of {abs(s):.3g} per {per}."
-    if s < 0 and (math.isnan(capacity.estimate) or capacity.low == 0):
-        sentence += " The data do not bound K: they show no level at which the fall stops."
+    rate, capacity = malthus.estimates["s"], logistic.estimates["K"]
+    stated = wording.stated(rate, unit=f"per {unit or 'unit of time'}", interval=wording.CI)
+    sentence = f"The exponential model gives an intrinsic growth rate of r = {stated}."
+    unbounded = " The data do not bound the logistic model's carrying capacity, K"
+    if rate.estimate < 0 and (math.isnan(capacity.estimate) or capacity.low == 0):
+        sentence += f"{unbounded}: they show no level at which the decline stops."
     elif math.isnan(capacity.high) or capacity.low == 0:
-        sentence += " The data do not bound K."
+        sentence += f"{unbounded}."
     else:
-        sentence += f" The logistic curve levels off at {wording.size(capacity.estimate)}."
+        stated = wording.stated(capacity, interval=wording.CI)
+        sentence += f" The logistic model levels off at a carrying capacity of K = {stated}."
     if math.isnan(gap := logistic.aicc - malthus.aicc):
         return sentence
-    favoured = (
-        "neither curve" if abs(gap) < 2 else "Malthus's curve" if gap > 0 else "the logistic curve"
-    )
-    return f"{sentence} AICc favours {favoured}."
+    favoured = "neither" if abs(gap) < 2 else "the exponential" if gap > 0 else "the logistic"
+    return f"{sentence} AICc favours {favoured} model."
 
 
 def _estimates(curves: Curves) -> list[tuple[str, ...]]:
-    rows: list[tuple[str, ...]] = [("", "estimate", "95% interval")]
+    rows: list[tuple[str, ...]] = [("", "Estimate", wording.CI)]
     for name, curve in curves.items():
+        rows.append((f"{_TITLES[name]} model", "", ""))
         for key, value in curve.estimates.items():
             shown, interval = wording.with_interval(value)
+            label = PARAMETER_NAMES[key]
             rows.append(
-                (f"{_TITLES[name]} {key}", shown, "fixed" if value.low == value.high else interval)
+                (
+                    f"  {label[0].upper()}{label[1:]}",
+                    shown,
+                    "fixed" if value.low == value.high else interval,
+                )
             )
         rows += [
             ("  RMSE", wording.number(curve.rmse), ""),
@@ -102,7 +120,7 @@ def _forecasts(series: Series, curves: Curves) -> list[tuple[str, ...]]:
     shown = np.unique(
         np.linspace(0, len(ahead) - 1, min(len(ahead), _MOST_FORECASTS)).round().astype(int)
     )
-    rows = [("time", *(cell for name in curves for cell in (_TITLES[name], "95% interval")))]
+    rows = [("Time", *(cell for name in curves for cell in (_TITLES[name], "95% interval")))]
     for index in ahead[shown]:
         bands = [
             [curve.path.estimate[index], curve.path.low[index], curve.path.high[index]]
@@ -111,11 +129,7 @@ def _forecasts(series: Series, curves: Curves) -> list[tuple[str, ...]]:
         rows.append(
             (
                 f"{times[index]:.10g}",
-                *(
-                    cell
-                    for size, *ends in bands
-                    for cell in (wording.number(size), wording.span(*ends))
-                ),
+                *(cell for band in bands for cell in wording.with_interval(Estimate(*band))),
             )
         )
     return rows
@@ -127,12 +141,12 @@ def _figure(series: Series, curves: Curves, unit: str, figure: Any) -> None:
     ):
         _draw_curve(ax, curves[name], colour_of(index), _TITLES[name], with_bands=True)
         ax.plot(series.times, series.counts, "o", color=INK, markersize=4)
-        ax.set_title(_TITLES[name].capitalize())
+        ax.set_title(f"{_TITLES[name]} model")
         _finish(ax, [series], [curves], unit)
 
 
 def draw_curves(counts: Counts, fits: Mapping[str, Curves], ax: Any) -> None:
-    """Both curves; for groups, each one's Malthus curve."""
+    """Both curves; for groups, each one's exponential curve."""
     keys = []
     for number, (group, curves) in enumerate(fits.items()):
         series = counts.series[group]

@@ -14,11 +14,11 @@ from abm.report.write_up import Section, WriteUp
 def write_up(found: MapFindings) -> WriteUp:
     s, exponent = found["s"], found["lyapunov"]
     verdict = (
-        "is on the edge of a change"
+        "is at or near a bifurcation"
         if abs(exponent) < 1e-3
         else "is chaotic"
         if exponent > 0
-        else "settles down"
+        else "converges to an equilibrium or a cycle"
     )
     shown = "minus infinity" if math.isinf(exponent) else f"{exponent:.4f}"
     points = [
@@ -28,32 +28,37 @@ def write_up(found: MapFindings) -> WriteUp:
     last = [(str(time), f"{x:.6g}") for time, x in enumerate(found["orbit"])][-8:]
     sections = [
         Section(
-            "Fixed points", [("x", "slope", "stability"), *points], list(found["notes"].values())
+            "Equilibria (fixed points)",
+            [("x", "Slope of the map", "Stability"), *points],
+            list(found["notes"].values()),
         ),
-        Section("The orbit", figure=lambda figure: draw_orbit(found["orbit"], figure.subplots())),
-        Section("Its last steps", [("step", "x"), *last]),
+        Section("Trajectory", figure=lambda figure: draw_orbit(found["orbit"], figure.subplots())),
+        Section("The last time steps", [("Time step", "x"), *last]),
         Section(
-            "The bifurcation diagram",
+            "Bifurcation diagram",
             figure=partial(_diagram, s),
             figure_height=5.5,
-            notes=["Settled orbits from x = 0.1. The vertical line is this s."],
+            notes=[
+                "The upper panel shows the long-run values of x for each s, starting from x = 0.1. "
+                "A positive Lyapunov exponent means chaos. The vertical line marks the chosen s."
+            ],
         ),
     ]
-    answer = f"The orbit {verdict}: its Lyapunov exponent is {shown}."
+    answer = f"The trajectory {verdict}: its Lyapunov exponent is {shown}."
     return WriteUp(
         "The logistic map",
         f"x′ = s x (1 − x), with s = {s:g}, from x = {found['orbit'][0]:g}",
         answer,
         sections,
         f"We iterated x′ = s x (1 − x) with s = {s:g} in the Python package abm. The Lyapunov "
-        "exponent is the mean log slope of the map along the settled orbit.",
+        "exponent is the mean log slope of the map along the trajectory, after transients.",
     )
 
 
 def draw_orbit(values: Any, ax: Any) -> None:
     ax.plot(values, color=PALETTE[0], marker="." if len(values) < 300 else "", linewidth=0.8)
     ax.set_ylim(0, 1)
-    label_axes(ax, "Step", "x")
+    label_axes(ax, "Time step", "Scaled population size, x")
 
 
 def _diagram(s: float, figure: Any) -> None:
@@ -70,7 +75,7 @@ def _diagram(s: float, figure: Any) -> None:
     bottom.plot(grid, lyapunov(grid, 0.1, 1_000), color=PALETTE[0], linewidth=0.8)
     bottom.axhline(0, color=INK, linewidth=0.5)
     bottom.set_ylim(-2, 1)
-    label_axes(top, "", "x")
-    label_axes(bottom, "s", "Lyapunov exponent")
+    label_axes(top, "", "Scaled population size, x")
+    label_axes(bottom, "Growth parameter, s", "Lyapunov exponent")
     for ax in (top, bottom):
         ax.axvline(s, color=PALETTE[1], linewidth=1)

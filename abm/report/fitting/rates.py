@@ -31,7 +31,7 @@ def cautions(records: Records, pooled: ObservedMatrix) -> dict[str, str]:
             "low, and the intervals do not allow for that. Individuals that are known to have "
             f"been alive were found {missed.found:,} times out of {missed.occasions:,}"
             + (
-                ": if all are equally easy to find, survival is too low by up to about "
+                ": if all are equally detectable, survival is too low by up to about "
                 f"{max(1 - share, 0.01):.0%} of its value."
                 if missed.found
                 else "."
@@ -40,7 +40,7 @@ def cautions(records: Records, pooled: ObservedMatrix) -> dict[str, str]:
         )
     if math.isnan(pooled.growth.high):
         notes["lambda"] = (
-            "The records show no whole life cycle: no births, or a stage that breeds and that "
+            "The records show no complete life cycle: no births, or a stage that breeds and that "
             "newborns were not seen to reach. So λ is likely too low, and has no upper bound."
         )
     ends = [
@@ -76,32 +76,35 @@ def write_up(
     setting = (
         f"{wording.plural(len(records.stage), 'record')} of "
         f"{wording.plural(len(np.unique(records.individual)), who)}, over "
-        f"{wording.plural(steps, 'step')}"
+        f"{wording.plural(steps, 'time step')}"
     )
     scope = (
-        "The intervals are those of sampling these individuals in these years, and leave out how "
-        "other years may differ. What was never seen to happen is taken to be impossible."
+        "The intervals are 95% credible intervals. They cover sampling error for these individuals "
+        "in these years, but not variation among years. A transition that was never observed is "
+        "assumed to be impossible."
     )
     entries = min(len(pooled.survival) + len(pooled.births), _MOST_DRAWN)
     sections = [
         *_tables(records, pooled, ", pooled" if years else "", scope),
         Section(
-            "Estimates",
+            "Estimated transition probabilities and fecundities",
             figure=partial(_figure, records, pooled),
             figure_height=max(3.2, 1.2 + 0.24 * entries),
             notes=[
-                "Points are the observed rates, and lines their 95% intervals."
+                "Points are the observed rates, and lines are their 95% credible intervals."
                 + f" At most {_MOST_DRAWN} of each kind are drawn." * (entries == _MOST_DRAWN)
             ],
         ),
         Section(
-            "λ by year" if years else "The uncertainty of λ",
+            "Population growth rate by year" if years else "Uncertainty in the growth rate",
             figure=lambda figure: draw_growth(records, pooled, years, figure.subplots()),
             figure_height=3,
             notes=[
-                "Each step is drawn at the time when it starts. The band is the pooled interval."
+                "Each estimate is drawn at the start of its time step. The solid line and the band "
+                "are the pooled estimate and its 95% credible interval. The dotted line is λ = 1."
                 if years
-                else "The line is the estimate, and the band its 95% interval."
+                else "The solid line is the estimate, and the band is its 95% credible interval. "
+                "The dotted line is λ = 1."
             ],
         ),
     ]
@@ -110,9 +113,17 @@ def write_up(
             (year, f"{sum(x.records for x in fit.rates):,}", *_shown(fit.growth))
             for year, fit in years.items()
         ]
-        sections.append(Section("By year", [("from", "records", "λ", "95% interval"), *rows]))
+        sections.append(
+            Section("λ by year", [("Starting in", "Records", "λ", "95% interval"), *rows])
+        )
     for year, fit in years.items():
-        sections.append(Section(f"Rates from {year}", _entry_rows(records, fit), in_terminal=False))
+        sections.append(
+            Section(
+                f"Rates for the time step starting in {year}",
+                _entry_rows(records, fit),
+                in_terminal=False,
+            )
+        )
     notes = cautions(records, pooled)
     return WriteUp(
         f"Vital rates in {name}",
@@ -142,9 +153,12 @@ def _answer(records: Records, growth: Estimate) -> str:
         if growth.low > 1
         else "At these rates the population declines."
         if growth.high < 1
-        else "The records do not tell whether the population grows or declines."
+        else "The records do not show whether the population grows or declines."
     )
-    return f"Growth rate, λ: {estimate} per {step} (95% interval {interval}). {trend}"
+    return (
+        f"The population growth rate is λ = {estimate} per {step} (95% credible interval "
+        f"{interval}). {trend}"
+    )
 
 
 def _tables(records: Records, fit: ObservedMatrix, of: str, scope: str) -> list[Section]:
@@ -154,23 +168,29 @@ def _tables(records: Records, fit: ObservedMatrix, of: str, scope: str) -> list[
         for stage, rates, survival in zip(stages, fit.rates, fit.stage_survival, strict=True)
     ]
     sections = [
-        Section(f"Survival{of}", [("stage", "records", "estimate", "95% interval"), *by_stage]),
-        Section(f"Transitions and births{of}", _entry_rows(records, fit), [scope]),
+        Section(
+            f"Survival probability per time step{of}",
+            [("Stage", "Records", "Estimate", "95% interval"), *by_stage],
+        ),
+        Section(
+            f"Transition probabilities and fecundities{of}", _entry_rows(records, fit), [scope]
+        ),
     ]
     if len(stages) <= _WIDEST_MATRIX:
         rows = [(to, *(f"{x:.3g}" for x in row)) for to, row in zip(stages, fit.whole, strict=True)]
-        header = ("to \\ from", *map(wording.shortened, stages))
-        sections.append(Section(f"Projection matrix{of}", [header, *rows]))
+        heading = f"Projection matrix{of} (from the column's stage to the row's)"
+        header = ("", *map(wording.shortened, stages))
+        sections.append(Section(heading, [header, *rows]))
     return sections
 
 
 def _entry_rows(records: Records, fit: ObservedMatrix) -> list[tuple[str, ...]]:
     rows = [
         (f"{kind}{records.stages[source]} → {records.stages[to]}", *_shown(value))
-        for kind, entries in (("", fit.survival), ("births: ", fit.births))
+        for kind, entries in (("", fit.survival), ("Fecundity: ", fit.births))
         for (to, source), value in entries.items()
     ]
-    return [("from → to", "estimate", "95% interval"), *rows]
+    return [("From → to", "Estimate", "95% interval"), *rows]
 
 
 def _methods(name: str, records: Records) -> str:
@@ -183,7 +203,7 @@ def _methods(name: str, records: Records) -> str:
         f"We estimated a stage-structured projection matrix from the marked individuals in {name} "
         "with the Python package abm, as the observed frequencies of transitions and the mean "
         f"numbers of offspring in each stage.{females}{shared * records.are_shares} We assumed "
-        "that the living are always found. Intervals are 95% equal-tailed credible intervals, "
+        "perfect detection. Intervals are 95% equal-tailed credible intervals, "
         "from a beta posterior for each stage's survival (Jeffreys's prior), a Dirichlet posterior "
         "for its survivors' observed destinations, and a quasi-Poisson gamma posterior for its "
         "births, with the variance taken between individuals and any dependence on the parent's "
@@ -193,8 +213,8 @@ def _methods(name: str, records: Records) -> str:
 
 def _figure(records: Records, fit: ObservedMatrix, figure: Any) -> None:
     parts = [
-        (fit.survival, "Probability in a step", PALETTE[0]),
-        (fit.births, "Offspring of an individual in a step", PALETTE[1]),
+        (fit.survival, "Transition probability per time step", PALETTE[0]),
+        (fit.births, "Offspring per individual per time step", PALETTE[1]),
     ]
     parts = [part for part in parts if part[0]] or parts[:1]
     names = [wording.shortened(stage) for stage in records.stages]
@@ -224,10 +244,10 @@ def draw_growth(
         ax.plot(times, middle, "o", color=PALETTE[0])
         ax.locator_params(axis="x", integer=True)
         ax.ticklabel_format(axis="x", useOffset=False)
-        label_axes(ax, time_label(records.unit), "Growth rate, λ")
+        label_axes(ax, time_label(records.unit), "Population growth rate, λ")
     else:
         ax.hist(pooled.growth_draws, bins=50, density=True, color=PALETTE[0])
-        label_axes(ax, "Growth rate, λ", "Posterior density")
+        label_axes(ax, "Population growth rate, λ", "Posterior density")
     if not math.isnan(high):
         band(low, high, color=PALETTE[1], alpha=0.15, linewidth=0, zorder=0)
     line(estimate, color=PALETTE[1], linewidth=2)

@@ -17,31 +17,39 @@ from abm.tables.surveys.visits import Surveys
 _MOST_INTERVALS = 12
 _MOST_PLOTS = 12
 _MOST_TIMES = 16
+_CHANGES = ("Empty → occupied", "Occupied → empty")
 
 
 def write_up(name: str, surveys: Surveys, fits: Mapping[str, Turnover]) -> WriteUp:
     has_repeats = surveys.visits.max() > 1
     model = "repeat visits (MacKenzie's model)" if has_repeats else "perfect detection"
+    per = f"per {surveys.unit or 'unit of time'}"
+    labels = {
+        "colonization": f"Colonization rate, {per}",
+        "extinction": f"Local extinction rate, {per}",
+        "detectability": "Detection probability, per visit",
+        "initial_occupancy": "Initial occupancy",
+    }
     sections = []
     for number, (group, fit) in enumerate(fits.items()):
         of = f": {group}" if group else ""
         rows = [
-            (key.replace("_", " "), *wording.with_interval(value))
-            for key, value in fit.estimates.items()
+            (labels[key], *wording.with_interval(value)) for key, value in fit.estimates.items()
         ]
         notes = [
             *dict.fromkeys(fit.notes.values()),
-            f"Negative log-likelihood {fit.nll:.4f}, from "
+            "Intervals are by profile likelihood. "
+            f"The negative log-likelihood is {fit.nll:.4f}, from "
             f"{wording.plural(len(fit.visits), 'site')}.",
         ]
         sections += [
-            Section(f"Estimates{of}", [("", "estimate", "95% profile interval"), *rows], notes),
+            Section(f"Parameter estimates{of}", [("", "Estimate", wording.CI), *rows], notes),
             Section(f"Transition probabilities{of}", _chances(fit), in_terminal=not group),
         ]
         if number < _MOST_PLOTS:
             sections.append(
                 Section(
-                    f"The fit{of}",
+                    f"Observed and fitted occupancy and turnover{of}",
                     figure=partial(_figure, fit, surveys.unit),
                     notes=[_caption(fit)],
                 )
@@ -79,13 +87,17 @@ def _abridged(reading: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
 
 def _answer(fits: Mapping[str, Turnover], unit: str) -> str:
     if "" not in fits:
-        return f"Rates were fitted to each of {wording.plural(len(fits), 'group')}."
-    c, e = (fits[""].estimates[name].estimate for name in ("colonization", "extinction"))
-    if not (c > 0 and e > 0):
-        return "These surveys cannot give both rates. The notes say what they do show."
+        groups = wording.plural(len(fits), "group")
+        return f"Colonization and extinction rates were fitted to each of {groups}."
+    c, e = (fits[""].estimates[name] for name in ("colonization", "extinction"))
+    if not (c.estimate > 0 and e.estimate > 0):
+        return "These surveys cannot estimate both rates. The notes below say what they do show."
+    per = f"per {unit or 'unit of time'}"
+    gained, lost = (wording.stated(x, unit=per, interval=wording.CI) for x in (c, e))
     return (
-        f"Empty sites are colonized at a rate of {c:.3g} and occupied ones lost at {e:.3g} per "
-        f"{unit or 'unit of time'}, so that {c / (c + e):.0%} are occupied in the long run."
+        f"The colonization rate of empty sites is {gained}, and the extinction rate of occupied "
+        f"sites is {lost}. At equilibrium, {c.estimate / (c.estimate + e.estimate):.0%} of sites "
+        "are occupied."
     )
 
 
@@ -96,13 +108,17 @@ def _chances(fit: Turnover) -> list[tuple[str, ...]]:
     rows = [
         (f"{interval:g}", *map(wording.number, fit.chances(interval))) for interval in commonest
     ]
-    return [("over a time of", "empty → occupied", "occupied → empty"), *rows]
+    return [("Time between surveys", *_CHANGES), *rows]
 
 
 def _caption(fit: Turnover) -> str:
     if len(fit.point) > 2:
-        return "Points count the sites with a detection, and lines what the model expects."
-    return "Points are the surveys, and lines the model, from each site's first survey on."
+        return (
+            "Points are the observed proportions of sites with a detection, and lines are fitted."
+        )
+    return (
+        "Points are observed. Lines are the fitted model, starting from each site's first survey."
+    )
 
 
 def _figure(fit: Turnover, unit: str, figure: Any) -> None:
@@ -112,7 +128,7 @@ def _figure(fit: Turnover, unit: str, figure: Any) -> None:
     curve = np.linspace(0, 1.1 * fit.intervals.max(initial=1), 200)
     expected = transition_chances(*fit.rates, curve)[1:3]
     keys = []
-    for index, label in enumerate(("empty → occupied", "occupied → empty")):
+    for index, label in enumerate(_CHANGES):
         if not math.isnan(fit.chances(1)[index]):
             keys += right.plot(curve, expected[index], color=PALETTE[index + 1], label=label)
         at_risk = seen[:, 2 * index : 2 * index + 2].sum(axis=1)
@@ -121,7 +137,7 @@ def _figure(fit: Turnover, unit: str, figure: Any) -> None:
             right.plot(
                 fit.intervals[at_risk > 0], shares, "o", color=PALETTE[index + 1], markersize=5
             )
-    label_axes(right, f"{time_label(unit)} between surveys", "Chance of a change")
+    label_axes(right, f"{time_label(unit)} between surveys", "Transition probability")
     right.set_ylim(bottom=0)
     add_legend(right, keys)
 
@@ -134,15 +150,15 @@ def draw_occupancy(fits: Mapping[str, Turnover], unit: str, ax: Any) -> None:
         sites = made.sum(axis=0)[surveyed]
         times, observed = fit.times[surveyed], (fit.detections > 0).sum(axis=0)[surveyed] / sites
         expected = (_expected(fit) * made).sum(axis=0)[surveyed] / sites
-        keys += ax.plot(times, observed, "o", color=colour, markersize=4, label=group or "surveys")
-        line = ax.plot(times, expected, color=colour, label="model")
-    label_axes(ax, time_label(unit), "Share of sites with a detection")
+        keys += ax.plot(times, observed, "o", color=colour, markersize=4, label=group or "Observed")
+        line = ax.plot(times, expected, color=colour, label="Fitted")
+    label_axes(ax, time_label(unit), "Proportion of sites with a detection")
     ax.set_ylim(-0.02, 1.02)
     add_legend(ax, keys + line * (len(fits) == 1))
 
 
 def _expected(fit: Turnover) -> Any:
-    """Each site's chance of a detection at each time."""
+    """Each site's probability of a detection at each time."""
     if len(fit.point) > 2:
         detectability, start = fit.point[2:]
         since, seen = fit.times - fit.times[0], 1 - (1 - detectability) ** fit.visits

@@ -83,14 +83,14 @@ def life_cycle_of(scenario: ResolvedScenario) -> ResolvedScenario:
 def by_age(scenario: ResolvedScenario, division: ByAge | None = None) -> Divided:
     if scenario.is_continuous:
         raise InputError(
-            "a rate reads an age in continuous time, so there are no classes of age to make a "
-            "matrix of. Write the ages as stages, or read the growth off a run."
+            "a rate depends on age in continuous time, so there are no age classes for a matrix. "
+            "Write the ages as stages, or estimate the growth rate with abm run."
         )
     try:
         return divide(scenario, division or ByAge(scenario))
     except TooManyClasses:
         raise InputError(
-            f"the classes of age within the stages do not end within {MAX_CLASSES:,}: a rate keeps "
+            f"the stages would need more than {MAX_CLASSES:,} age classes: a rate keeps "
             "changing with age, or there are too many ages and stages. Give a max_age, or hold the "
             "rate constant past some age, as with min(age, 20)."
         ) from None

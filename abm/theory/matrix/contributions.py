@@ -12,8 +12,8 @@ from abm.theory.matrix.precision import agreed_numbers
 from abm.theory.matrix.spectrum import Matrix, Spectrum
 
 _UNDEFINED = (
-    "A site's figure is left out where λ has no single set of eigenvectors, or where no digit of "
-    "it is certain. So is the reproductive value of a site with no share of the stable population."
+    "A site's value is left out where the eigenvectors of λ are not unique, or where no digit is "
+    "reliable. So is the reproductive value of a site that is empty in the stable distribution."
 )
 
 

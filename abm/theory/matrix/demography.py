@@ -83,7 +83,7 @@ def _asymptotics(spectrum: Spectrum, found: Findings) -> None:
     if len(spectrum.leaders) > 1:
         found.explain(
             "Separate parts of the life cycle grow at the same rate λ, so its eigenvectors are not "
-"unique, and it has no sensitivities.",
+            "unique, and it has no sensitivities.",
             *_OF_VECTORS,
             *_INERTIA,
             *(["stable_stage"] if w is None else []),
@@ -121,7 +121,8 @@ def _lifetimes(lives: Lives, stages: Sequence[str], found: Findings) -> None:
         names = listing(stage for stage, never in zip(stages, deathless, strict=True) if never)
         finding = f"Individuals never die in {names} (survival is 1 or more)"
         found.explain(
-            f"{finding}, so life expectancy is infinite in any stage that leads there.", "life_expectancy"
+            f"{finding}, so life expectancy is infinite in any stage that leads there.",
+            "life_expectancy",
         )
         is_reached = spectrum.leads[births.any(axis=1)].any(axis=0)
         if (deathless & is_reached & spectrum.leads[:, births.any(axis=0)].any(axis=1)).any():
@@ -135,7 +136,7 @@ def _generation_time(r0: float, lives: Lives, found: Findings) -> None:
     values, growth = found.values, found.values["lambda"]
     if r0 == 0 or not growth:
         found.explain(
-            "No newborn can reach a stage that breeds, so R0 is 0 and generation time is undefined.",
+            "No newborn can reach a breeding stage, so R0 is 0 and generation time is undefined.",
             "generation_time",
         )
     elif abs(math.log(growth)) > 1e-8:

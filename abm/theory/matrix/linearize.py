@@ -106,7 +106,8 @@ def linearize(scenario: ResolvedScenario, variant: int = 0) -> MatrixModel:
     except InputError:  # such as adult / N
         counts = {x: count / scenario.site_count for x, count in scenario.initial_counts.items()}
         model, spread = _linearized(held, counts, variant), " spread evenly over the sites,"
-        where = f"at the initial population,{spread * bool(scenario.sites)} since a rate is undefined at zero density"
+        where = f"at the initial population,{spread * bool(scenario.sites)} "
+        where += "since a rate is undefined at zero density"
     return replace(model, notes=_notes(scenario, where))
 
 
@@ -191,7 +192,11 @@ def _notes(scenario: ResolvedScenario, where: str) -> dict[str, str]:
 
 def left_out(scenario: ResolvedScenario) -> dict[str, str]:
     has_more = scenario.actions or scenario.arrivals or any(not x.sources for x in scenario.events)
-    return {"left_out": "The matrix leaves out immigration and management actions."} if has_more else {}
+    return (
+        {"left_out": "The matrix leaves out immigration and management actions."}
+        if has_more
+        else {}
+    )
 
 
 def _in_the_long_run(environment: Environment) -> Environment:

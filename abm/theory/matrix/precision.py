@@ -10,12 +10,13 @@ from abm.theory.matrix.findings import Demography, Findings
 _MARGIN = 3  # a few rules may lie closer to one another than to the truth
 _PRINTED = 1e-6  # six digits
 _ROUNDED = (
-    "The average over the traits and draws is approximate, so a figure has only the digits on "
-    "which three quadrature rules agree."
+    "Averages over traits and random environmental variables are approximate, so a value has only "
+    "the digits on which three rules of numerical integration agree."
 )
 _UNKNOWN = (
-    "A figure is left out where three quadrature rules do not agree on its first digit: the "
-    "tails of the traits or draws may be so heavy that a rate has no finite mean."
+    "A value is left out where three rules of numerical integration disagree on its first digit. "
+    "The tails of a trait or an environmental variable "
+    "may be so heavy that a rate has no finite mean."
 )
 
 

@@ -52,7 +52,7 @@ class SiteYears:
         if self._scenario.is_continuous and 0.5 / model.lives.length > _FASTEST:
             raise InputError(
                 f"a rate is above {_FASTEST} for each unit of time, which is too fast to follow "
-                "sites through a varying environment. Read the growth off a run."
+                "sites through a varying environment. Estimate the growth rate with abm run."
             )
         groups = linked_groups(model)
         self._moves = model.sites.moves * np.equal.outer(groups, groups)
