@@ -183,9 +183,10 @@ class _Fit:
             floor = f" They show only that it is above {low:,.4g}." if low else ""
             self._notes[name] = f"The data do not bound K: exponential growth fits them too.{floor}"
         elif math.isnan(low) or math.isnan(high):
+            model = "logistic" if len(self._names) == 3 else "exponential"
             self._notes[name] = (
-                f"The data do not bound the {'logistic' if len(self._names) == 3 else 'exponential'}"
-                f" model's {PARAMETER_NAMES[name]}, from {'above' if math.isnan(high) else 'below'}."
+                f"The data do not bound the {model} model's {PARAMETER_NAMES[name]}, from "
+                f"{'above' if math.isnan(high) else 'below'}."
             )
         return Estimate(estimate, low, high)
 

@@ -173,7 +173,7 @@ def _averages_section(scenario: Scenario, averages: list[Average]) -> Section:
         stage = scenario.label(each["stage"]) + (f", {each['sex']}" if "sex" in each else "")
         rows.append(
             (
-                _capitalized(key_name(scenario, each["rate"])),
+                _capitalized(key_name(scenario, each["rate"], False)),
                 stage,
                 average + " (varies)" * each.get("varies", False),
             )

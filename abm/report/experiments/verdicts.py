@@ -31,7 +31,7 @@ CAUSES = {
 }
 
 _BECAUSE = {
-    "variation": "individuals differ for life, while the aggregate model gives all the mean rates",
+    "variation": "individuals differ for life in their rates, which the aggregate model averages",
     "inheritance": "offspring inherit their parents' traits, so selection changes the population",
     "age": "an individual's rates depend on its age or history, which stage counts do not record",
     "density": "density dependence is nonlinear, so random rises and falls in numbers do not "

@@ -105,10 +105,12 @@ def _chances(fit: Turnover) -> list[tuple[str, ...]]:
     commonest = np.sort(
         fit.intervals[np.argsort(-fit.transitions.sum(axis=1), kind="stable")[:_MOST_INTERVALS]]
     )
-    rows = [
-        (f"{interval:g}", *map(wording.number, fit.chances(interval))) for interval in commonest
-    ]
+    rows = [(f"{interval:g}", *map(_probability, fit.chances(interval))) for interval in commonest]
     return [("Time between surveys", *_CHANGES), *rows]
+
+
+def _probability(value: float) -> str:
+    return wording.UNDEFINED if math.isnan(value) else wording.chance(value)
 
 
 def _caption(fit: Turnover) -> str:
