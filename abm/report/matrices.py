@@ -1,6 +1,7 @@
 """A matrix analysis, written up."""
 
 import math
+import textwrap
 from typing import Any, Final
 
 import numpy as np
@@ -273,12 +274,13 @@ def _draw_heat_map(
     label = "Elasticity" if key == "stochastic" else _TITLES[key]
     ax.figure.colorbar(image, ax=ax, label=label + " (log scale)" * bool(is_log))
     every = 1 if len(stages) <= 40 else -(-len(stages) // 15)  # labels are slow to lay out
-    places, labels = (
-        range(0, len(stages), every),
-        [wording.shortened(stage) for stage in stages[::every]],
-    )
-    is_crowded = len(stages) * max(map(len, labels)) > 60
-    ax.set_xticks(places, labels, parse_math=False, rotation=90 * is_crowded)
+    places = range(0, len(stages), every)
+    labels = [wording.shortened(stage, 30) for stage in stages[::every]]
+    room = max(64 // len(stages), 1)
+    wrapped = [textwrap.wrap(label, room, break_long_words=False) for label in labels]
+    is_crowded = any(len(line) > room for lines in wrapped for line in lines)
+    below = labels if is_crowded else ["\n".join(lines) for lines in wrapped]
+    ax.set_xticks(places, below, parse_math=False, rotation=90 * is_crowded)
     ax.set_yticks(places, labels, parse_math=False)
     ax.set(xlabel="From stage", ylabel="To stage")
     for (row, column), entry in np.ndenumerate(matrix if len(stages) <= _MOST_LABELLED else []):
@@ -291,5 +293,5 @@ def _draw_heat_map(
             ha="center",
             va="center",
             size=9,
-            color="white" if is_dark else "#222" if has_colour else "#aaa",
+            color="white" if is_dark else "#222" if has_colour else "#999",
         )

@@ -144,7 +144,7 @@ def require_constant(rates: Iterable[Rate]) -> None:
         if obstacles := reads and [read for read in reads if read.kind not in _FIXED]:
             read = max(obstacles, key=lambda read: (read.dependency, read.kind))
             words = _DEPENDENCES.get(read.dependency, f"depends on {read.kind}")
-            raise InputError(f"{rate.key} {words}.")
+            raise InputError(f"the rate in {rate.key} {words}.")
 
 
 def require_matrix_of_sites(scenario: ResolvedScenario) -> None:

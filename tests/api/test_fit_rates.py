@@ -97,7 +97,7 @@ def test_the_command_saves_a_report_and_overwrites_no_scenario():
 def test_the_command_prints_lambda():
     study().to_csv("marked.csv", index=False)
     out, _ = invoke("fit", "rates", "marked.csv", "--newborn", "young", "--no-report")
-    assert f"λ: {np.linalg.eigvals([[0.2, 1], [0.3, 2 / 3]]).real.max():.2f} per year" in out
+    assert f"λ = {np.linalg.eigvals([[0.2, 1], [0.3, 2 / 3]]).real.max():.2f} per year" in out
 
 
 def test_snapshots_are_read_from_their_file():
@@ -112,4 +112,4 @@ def test_without_a_whole_life_cycle_lambda_has_no_upper_bound(young_breed):
     table = study().query("stage == 'adult' or fate != 'adult'")
     fit = abm.fit_rates(table.assign(offspring=table["offspring"] + young_breed), newborn="young")
     assert fit["lambda"]["high"] is None
-    assert "no whole life cycle" in fit["notes"]["lambda"]
+    assert "no complete life cycle" in fit["notes"]["lambda"]

@@ -56,7 +56,7 @@ def test_a_finding_is_status_0_and_a_fault_status_1(monkeypatch):
         "import abm\nclass Barren(abm.Earthworm):\n    def fecundity(self, rule): return 0\n"
     )
     options = [*WORMS, "--replicates", 64, "--no-report"]
-    assert "Differs" in invoke("validate", *options, "--agent", "mine.py:Barren")[0]
+    assert "differs from" in invoke("validate", *options, "--agent", "mine.py:Barren")[0]
     make_engine, plant = jobs.make_engine, changed({"r_a": 2})
     monkeypatch.setattr(
         jobs,

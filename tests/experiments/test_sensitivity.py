@@ -51,7 +51,7 @@ def test_the_indices_are_those_of_a_branching_process():
     assert_exact(found, SMALL)
     assert found["outcomes"][RISK]["total"]["unread"] == {"estimate": 0, "low": 0, "high": 0}
     assert (found["most_worth_measuring"], found["judged_by"]) == ("s", RISK)
-    assert str(found).split("\n\n")[1].startswith("The parameter most worth measuring better is s.")
+    assert str(found).split("\n\n")[1].startswith("The most influential uncertain parameter is s.")
 
 
 def test_plain_means_would_count_noise_as_variance():
@@ -133,7 +133,7 @@ def test_growth_is_undefined_where_all_die_out():
     assert growth["q05"] is growth["first_order"]["s"] is None
     assert growth["q95"] == pytest.approx(model.exact["growth_of_mean"]["q95"], abs=0.05)
     assert "log of 0" in found["notes"]["growth_of_mean"]
-    assert "few extreme sets" in found["notes"]["final_size"]
+    assert "few extreme parameter sets" in found["notes"]["final_size"]
 
 
 @pytest.mark.long
@@ -214,7 +214,7 @@ def test_the_command_saves_what_can_be_reopened(monkeypatch):
     in_parts = abm.sensitivity("s.toml", samples=256, replicates=8, workers=1)
     assert json.loads(Path("saved/analysis.json").read_text()) == in_parts.to_dict()
     assert str(abm.reopen("saved")) == str(in_parts)
-    assert "better is $urvival (s), the only one" in str(in_parts)
+    assert "parameter is $urvival (s), the only one" in str(in_parts)
 
 
 @settings(max_examples=5, deadline=None)

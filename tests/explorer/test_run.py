@@ -33,7 +33,7 @@ def test_it_is_replicate_0_of_abm_run_and_so_is_its_projection(name):
         run.frame.counts[whole], first_of_all_sites(name, "mesa", **options)
     )
     if run.projection.counts is None:
-        with pytest.raises(abm.InputError, match="a count of each stage does not know"):
+        with pytest.raises(abm.InputError, match="stage counts do not record"):
             counts(name, "expected", **options)
     else:
         expected = first_of_all_sites(name, "expected", **options)

@@ -161,7 +161,7 @@ def test_replicates_are_summed_with_a_warning_unless_pooled():
         summed = abm.fit_growth(cultures, fix=fix)
     assert summed["counts"] == pytest.approx(counts[::2] + counts[1::2])
     for text in str(summed), (summed.save("out") / "report.html").read_text("utf-8"):
-        assert text.index("were added up") < text.index("Without a limit")
+        assert text.index("were added up") < text.index("The exponential model gives")
 
 
 @pytest.mark.long

@@ -122,7 +122,7 @@ def test_no_change_ever_seen_gives_upper_bounds():
 )
 def test_never_present_and_never_absent(value, tested, untested, times):
     fit = abm.fit_turnover(wide([[value] * len(times)] * 10, times))
-    assert fit[untested] is None and "say nothing" in fit["notes"][untested]
+    assert fit[untested] is None and "cannot be estimated" in fit["notes"][untested]
     assert fit[tested] == pytest.approx({"estimate": 0, "low": 0, "high": 1.920729 / 20}, rel=1e-4)
     assert "provided that" in fit["notes"][tested]
 

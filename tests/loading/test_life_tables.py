@@ -196,6 +196,6 @@ def test_a_stages_name_stays_text():
 def test_the_commands():
     saved(PLAIN)
     out, _ = invoke("matrix", "table.csv", "--no-report")
-    assert "1.1933" in out and "after the births" in out and "Age at first breeding" in out
+    assert "1.1933" in out and "after the births" in out and "age at first breeding" in out
     assert "--census" in invoke("new", "a.toml", "--from", "table.csv", status=2)[1]
     assert not Path("a.toml").exists()

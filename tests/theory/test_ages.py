@@ -65,8 +65,8 @@ def test_a_rate_that_settles_has_an_open_last_class():
 @pytest.mark.parametrize(
     ("scenario", "words"),
     [
-        (one_stage(1, "1 / (1 + age / 100)", births=births(1)), "do not end.*max_age"),
-        (one_stage(1, "0.5 + 0.1 * (age % 2)", births=births(1), max_age=1e9), "do not end"),
+        (one_stage(1, "1 / (1 + age / 100)", births=births(1)), "age classes.*max_age"),
+        (one_stage(1, "0.5 + 0.1 * (age % 2)", births=births(1), max_age=1e9), "age classes"),
         (events(1, 1, {"rate": "age > 1", "max_rate": 1}), "continuous time"),
         (one_stage(1, 0.5, births=births("offspring == 0")), "offspring"),
     ],

@@ -23,7 +23,7 @@ def test_the_earthworm_and_its_parameters():
 
 @pytest.mark.parametrize(
     ("mean", "growth", "where"),
-    [("2 / (1 + N)", 2, "empty population"), ("50 / a", 0.5, "founders")],
+    [("2 / (1 + N)", 2, "zero density"), ("50 / a", 0.5, "founders")],
 )
 def test_density_dependence_says_where_it_was_linearized(mean, growth, where):
     found = abm.matrix(one_stage(100, births=births(mean)))
@@ -112,6 +112,7 @@ def test_a_year_that_kills_everyone():
     environment = {"states": ["good", "fatal"], "values": {"x": [2, 0]}}
     found = abm.matrix(one_stage(births=births("x"), environment=environment))
     assert (
-        found["stochastic"]["log_growth"] is None and "leave nobody" in found["notes"]["stochastic"]
+        found["stochastic"]["log_growth"] is None
+        and "leave no survivors" in found["notes"]["stochastic"]
     )
     assert (found.save("out") / "report.html").exists()

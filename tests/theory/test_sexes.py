@@ -102,7 +102,7 @@ def test_a_rate_that_needs_both_sexes_is_read_at_the_founders():
     )
     found = abm.matrix(document)
     assert found["lambda"] == pytest.approx(9 / 4 / 2)
-    assert "counts one sex" in found["notes"]["sexes"]
+    assert "number of one sex" in found["notes"]["sexes"]
     assert {"linearized", "sexes", "genetics"} <= set(found["notes"])
 
 

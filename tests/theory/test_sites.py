@@ -282,10 +282,10 @@ def test_a_missing_age_comes_from_the_founder_s_own_site():
 def test_a_rate_that_counts_males_is_not_said_to_have_plentiful_mates():
     finding = {"probability": 'count(sex="male") / (count(sex="male") + 10)'}
     scenario = PEREGRINES | {"sexes": {"mating": "polygyny"}}
-    assert "as plentiful" in " ".join(str(abm.matrix(scenario)).split())
+    assert "that mates are plentiful" in " ".join(str(abm.matrix(scenario)).split())
     found = abm.matrix(scenario | {"births": [PEREGRINES["births"][0] | finding]})
     assert found["lambda"] == pytest.approx(0.77)
     assert (
-        "as plentiful" not in " ".join(str(found).split())
+        "that mates are plentiful" not in " ".join(str(found).split())
         and "births.1.probability" in found["notes"]["mate_finding"]
     )

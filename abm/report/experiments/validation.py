@@ -2,6 +2,7 @@
 
 import heapq
 from functools import partial
+from itertools import groupby
 
 from abm.estimate import from_json
 from abm.experiments.validation.findings import Finding, is_significant
@@ -71,8 +72,9 @@ def write_up(scenario: Scenario, found: Validation) -> WriteUp:
     )
     gap_caption = (
         "The line is the individual-based mean minus the aggregate model's, as a percentage of the "
-        "latter. The band is a 99% confidence interval that holds for all stages and times at "
-        "once. The dotted lines mark the tolerance."
+        f"latter (or of {found['floor']} individuals, if that is more). The band is a 99% "
+        "confidence interval that holds for all stages and times at once. "
+        "The dotted lines mark the tolerance."
     )
     sections = [
         Section(heading, (), [note], partial(draw, scenario, found), panels_height(columns))
@@ -214,12 +216,16 @@ def _finding_section(finding: Finding, scenario: Scenario, is_told: bool) -> Sec
 
 def _check_sections(found: Validation) -> list[Section]:
     """The terminal has a summary, and the page every pair of models in a part that is closed."""
-    rows, last = [("Models compared", "Must agree", "Measure", "Tests", "Result")], ""
-    for check in found["checks"]:
-        pair = _capitalized(f"{MODELS[check['model']]} against {MODELS[check['against']]}")
-        opening = ("", "") if pair == last else (pair, "yes" if check["must_agree"] else "no")
-        measure, last = _capitalized(MEASURES[check["measure"]]), pair
-        rows.append((*opening, measure, f"{check['tests']:,}", _OUTCOMES[check["outcome"]]))
+    rows = [("Models and measures", "Must agree", "Tests", "Result")]
+    for (a, b, must), checks in groupby(
+        found["checks"], lambda x: (x["model"], x["against"], x["must_agree"])
+    ):
+        pair = _capitalized(f"{MODELS[a]} against {MODELS[b]}")
+        rows.append((pair, "yes" if must else "no", "", ""))
+        rows += [
+            (f"  {MEASURES[x['measure']]}", "", f"{x['tests']:,}", _OUTCOMES[x["outcome"]])
+            for x in checks
+        ]
     used = {name for check in found["checks"] for name in (check["model"], check["against"])}
     notes = [
         " ".join(f"The {MODELS[x]} {text}." for x, text in _DESCRIPTIONS.items() if x in used),
@@ -268,7 +274,7 @@ def _of_software(checks: list[Check]) -> str:
         result += ", though there were too few replicates to show that all means are equivalent"
     return (
         f"As a check on the software, comparing {plural(len(pairs), 'pair')} of models that must "
-        f"agree found {result}. The report lists every comparison."
+        f"agree found {result}. The HTML report lists every comparison."
     )
 
 

@@ -44,8 +44,6 @@ def draw_gaps(scenario: Scenario, found: Validation, figure: Any) -> None:
         for side in (-100, 100):
             ax.axhline(side * found["tolerance"], color=INK, linewidth=1, linestyle=":")
         label_axes(ax, time_label(scenario.unit), "Difference (%)")
-        if aggregate.min() < found["floor"]:
-            ax.set_ylabel(f"Difference (% of abundance,\nor of {found['floor']} if more)")
         ax.locator_params(axis="x", integer=True)
 
 

@@ -142,7 +142,7 @@ def test_a_trait_that_decides_who_leaves_is_variation_at_a_site():
     assert holds(finding["parts"]["variation"], {"north": 10, "south": -10}[finding["site"]])
     assert np.ptp(found["trajectories"]["individuals"]) == 0  # the total shows nothing
     assert [x["reference"] for x in found["sites"]] == pytest.approx([10, 0, 30])
-    assert f"at {finding['site']} on average" in str(found)
+    assert f"at {finding['site']} is " in " ".join(str(found).split())
 
 
 SIZE = {"traits": fitness("uniform", low=0, high=1)}
@@ -204,4 +204,4 @@ def test_agents_who_go_the_other_way_round_differ_only_in_their_flows():
     found = validated(scenario, 2, agent=Contrary, mesa_replicates=100)
     assert found["causes"] == ["agent"]
     assert [x["measure"] for x in found["findings"]] == ["migrants"]
-    assert "have arrived at " in str(found)
+    assert "have arrived at " in " ".join(str(found).split())

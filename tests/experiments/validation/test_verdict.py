@@ -35,7 +35,7 @@ def test_a_weight_alone_agrees_and_everything_is_checked():
         "trait_mean",
     }
     assert found["mesa_tolerance"] > 0.05
-    assert f"wider margin, of {found['mesa_tolerance']:.0%}" in str(found)
+    assert f"wider tolerance, of {found['mesa_tolerance']:.0%}" in " ".join(str(found).split())
 
 
 def test_lasting_differences_in_survival_have_their_exact_size():
