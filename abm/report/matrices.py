@@ -218,6 +218,8 @@ def _long_run(found: LongRun, scenario: Scenario | None) -> list[Section]:
 def _matrix_sections(
     key: str, values: Matrix, stages: list[str], projection: Matrix | None
 ) -> list[Section]:
+    if len(stages) == 1:  # its one entry is λ, whose sensitivity and elasticity are 1
+        return []
     is_small, is_large = len(stages) <= _MOST_LABELLED, len(stages) > _MOST_TABULATED
     impossible = np.zeros(values.shape, bool)
     if key == "sensitivity" and projection is not None:

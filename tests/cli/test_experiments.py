@@ -65,7 +65,8 @@ def test_a_finding_is_status_0_and_a_fault_status_1(monkeypatch):
             plant(make_engine, s, agent) if s.settings.engine == "mesa" else make_engine(s)
         ),
     )
-    assert "mesa against compiled, in means" in invoke("validate", *options, status=1)[0]
+    out = " ".join(invoke("validate", *options, status=1)[0].split())
+    assert "Mesa implementation and the individual-based model differ in the mean" in out
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def test_the_page_stands_alone_with_bands_projection_and_life_cycle():
 
 def test_the_page_says_why_there_is_no_projection():
     page = Page(abm.run(one_stage(9, "age < 3"), until=5))
-    assert re.search(r"There is no aggregate projection\..*reads age", page.text)
+    assert re.search(r"There is no aggregate projection\..*depends on age", page.text)
 
 
 def test_the_page_of_a_stopped_run():
@@ -137,7 +137,8 @@ def test_every_report_has_one_order_and_keeps_text_as_text(command, stages, surv
         cells = [cell for row in csv.reader(table.read_text("utf-8").splitlines()) for cell in row]
         assert not [cell for cell in cells if cell.startswith(("=", "@"))]
     for shown in (found._repr_html_(), abm.load(awkward(stages, survival))._repr_html_()):
-        assert "<table>" in shown and not re.search(r"<(b|i|script)>|\$[^<]", shown)
+        assert "<table>" in shown or "What was checked" in shown  # a validation may have no table
+        assert not re.search(r"<(b|i|script)>|\$[^<]", shown)
     ax = Figure().subplots()
     assert found.plot(ax=ax) is ax and (ax.lines or ax.images)
 

@@ -84,7 +84,7 @@ def test_a_rate_that_many_founders_could_not_have_is_refused_but_a_far_tail_is_n
 @pytest.mark.parametrize("engine", ["counts", "expected"])
 @pytest.mark.parametrize("name", ["age", "stage_age", "offspring"])
 def test_history_is_refused_by_name_except_in_a_weight(engine, name):
-    with pytest.raises(abm.InputError, match=rf"births\.1\.mean .* reads {name},"):
+    with pytest.raises(abm.InputError, match=rf"births\.1\.mean .* depends on {name},"):
         counts(one_stage(births=births("x"), parameters={"x": f"1 + {name}"}), engine)
     weighted = one_stage(births=births(1, weight=name))
     assert totals(weighted, engine, until=3) == totals(one_stage(births=births(1)), engine, until=3)

@@ -23,7 +23,7 @@ def test_the_earthworm_and_its_parameters():
 
 @pytest.mark.parametrize(
     ("mean", "growth", "where"),
-    [("2 / (1 + N)", 2, "zero density"), ("50 / a", 0.5, "founders")],
+    [("2 / (1 + N)", 2, "zero density"), ("50 / a", 0.5, "initial population")],
 )
 def test_density_dependence_says_where_it_was_linearized(mean, growth, where):
     found = abm.matrix(one_stage(100, births=births(mean)))

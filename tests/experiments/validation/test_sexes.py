@@ -219,7 +219,7 @@ def test_an_agents_gap_in_each_sex_is_found_though_the_total_agrees():
     scenario = one_stage(100, 0.5, sexes={}, genetics={})
     found = validated(scenario, 1, agent=FrailMales, replicates=100, mesa_replicates=None)
     finding = found["findings"][0]
-    assert found["causes"] == ["agent"] and f"{finding['sex']}s on average" in " ".join(
+    assert found["causes"] == ["agent"] and f"mean number of {finding['sex']}s" in " ".join(
         str(found).split()
     )
     assert holds(finding["difference"], -10 if finding["sex"] == "male" else 10)
