@@ -40,7 +40,9 @@ def test_only_a_significant_contribution_of_the_right_sign_is_called_the_cause(p
 def test_impossible_transitions_do_not_colour_the_sensitivities():
     found = abm.matrix("earthworm")
     sensitivity, possible = np.array(found["sensitivity"]), np.array(found["matrix"]) > 0
-    section = next(x for x in found._write_up().figures if x.heading == "Sensitivity of λ")
+    section = next(
+        x for x in found._write_up(with_figures=True).figures if x.heading == "Sensitivity of λ"
+    )
     section.figure(figure := Figure())
     image = figure.axes[0].images[0]
     assert (image.get_array().mask == ~possible).all()
@@ -52,6 +54,8 @@ def test_a_validation_opens_with_its_scope_and_closes_the_table_of_models():
     found = abm.reopen(Path(__file__).parents[1] / "fixtures/format-1/saved-by-0.2/validate")
     scope = " ".join(str(found).split("\n\n")[2].split())
     assert all(words in scope for words in ("aggregate model", "--observed", "abm calibrate"))
-    (table,) = [section for section in found._write_up().tables if section.is_closed]
+    (table,) = [
+        section for section in found._write_up(with_figures=True).tables if section.is_closed
+    ]
     assert "Mesa implementation against individual-based model" in [row[0] for row in table.rows]
     assert table.heading not in str(found)
