@@ -162,6 +162,8 @@ class Result(Saveable):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each stage's mean and band over time, under the aggregate projection.
 
+        Field counts that were given as `observed` are drawn as points.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional

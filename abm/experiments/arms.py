@@ -27,7 +27,7 @@ def fixed_in_all(arms: Sequence[Scenario], names: Collection[str]) -> list[Scena
 def fixed_note(names: Collection[str]) -> str:
     return (
         f"Because one arm sets {listing(names)}, no arm has that uncertainty: the others use the "
-        "best estimate. To keep it, let the option change another parameter for its effect."
+        "best estimate. To keep it, express the option's effect through a separate parameter."
     )
 
 
@@ -41,13 +41,13 @@ def described_changes(
         notes["changes"] = f"The arms differ in {len(changes):,} values: see run.json."
     if changes and is_identical:
         notes["identical"] = (
-            "The arms' counts are exactly the same. If that is a surprise, check that a rule "
-            "reads what you changed."
+            "The arms' counts are exactly the same. If you did not expect that, check that a rule "
+            "uses the value that you changed."
         )
     if _outside(a) != _outside(b):
         notes["pairing"] = (
-            "The arms' environments differ, so a pair meets the same years only as nearly as "
-            "can be. The intervals hold all the same."
+            "The arms' environments differ, so paired replicates experience similar conditions "
+            "but not identical ones. The confidence intervals remain valid."
         )
     return dict(list(changes.items())[:_MOST_CHANGES]), notes
 

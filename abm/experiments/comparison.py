@@ -28,8 +28,8 @@ _ONE_ARM = {
     breeding.WITHIN_SITES: "Only one arm has both [genetics] and [sites].",
 }
 P_VALUE_WARNING = (
-    "A p-value shrinks as replicates are added, and any real difference, however small, becomes "
-    "significant in the end. Judge by the size of the difference."
+    "A p-value shrinks as replicates are added, so any real difference, however small, eventually "
+    "becomes significant. Judge a difference by its size."
 )
 
 
@@ -188,7 +188,10 @@ def _outcomes(
         growth = (math.log(last.mean()) - math.log(first.mean())) / span
         found["growth_of_mean"] = Outcome(growth, errors, float(errors.std()), caution)
     else:
-        notes["growth_of_mean"] = "Growth needs some time to pass, and someone alive at both ends."
+        notes["growth_of_mean"] = (
+            "A growth rate needs some time to pass, and living individuals at the "
+            "start and the end."
+        )
     found["extinction_probability"] = mean_outcome(
         simulated.censuses.extinct(scenario)[:, -1].astype(float)
     )
@@ -201,10 +204,10 @@ def _outcomes(
     found["minimum_size"] = mean_outcome(minima)
     if scenario.settings.engine == "expected":
         for name in ("extinction_probability", "ever_extinct"):
-            found[name], notes[name] = None, "A projection has no chance births and deaths."
+            found[name], notes[name] = None, "A projection has no demographic stochasticity."
     for name, (means, is_alive) in final_trait_means(scenario, simulated).items():
         if is_alive.sum() < min(2, len(means)):
-            found[name], notes[name] = None, "Too few replicates of an arm have anyone left."
+            found[name], notes[name] = None, "In one arm, too few replicates have survivors."
             continue
         found[name] = ratio_outcome(means, is_alive)
     for name, ratio in breeding.final_ratios(scenario, simulated.censuses).items():
@@ -213,8 +216,12 @@ def _outcomes(
         elif ratio.if_none == breeding.NO_PEDIGREE:
             found[name], notes[name] = None, ratio.if_none
         else:
-            what = "anyone who sought a mate" if name == breeding.UNMATED else "escaped extinction"
-            found[name], notes[name] = None, f"Too few replicates of an arm have {what}."
+            what = (
+                "individuals that sought a mate"
+                if name == breeding.UNMATED
+                else "escaped extinction"
+            )
+            found[name], notes[name] = None, f"In one arm, too few replicates have {what}."
     return found
 
 
@@ -258,7 +265,7 @@ def _difference(
     if is_exact:
         return _Difference(
             Estimate(gap, gap, gap)
-        ), "Two projections differ exactly: there is nothing to test."
+        ), "Projections have no sampling error, so there is nothing to test."
     if count < 2:
         return _Difference(Estimate(gap)), "One replicate gives no interval."
     error = spread / math.sqrt(count - 1)
@@ -289,7 +296,7 @@ def _difference(
         found = found._replace(replicates_needed=estimates.rounded_up(needed))
     else:
         reasons.append(
-            "No difference was seen, so no number of replicates can be said to show one."
+            "No difference was seen, so the number of replicates needed cannot be estimated."
         )
     return found, " ".join(reasons)
 

@@ -145,7 +145,7 @@ def _row(
     for name, means in final_trait_means(scenario, simulated).items():
         outcomes[name] = estimates.ratio(*means)
         if math.isnan(outcomes[name].low):
-            notes[name] = "Too few replicates have anyone left."
+            notes[name] = "Too few replicates have survivors."
     notes |= remarks_on(scenario, simulated.censuses)
     return SweepRow(
         values=point,

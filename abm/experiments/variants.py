@@ -19,10 +19,10 @@ from abm.theory.matrix.stochastic import log_growth_by_chain
 
 _CHAINS = 100  # of years, for the stochastic growth rate
 _OF_MATRICES = (
-    "λ and the stochastic growth rate are those of the life cycle's matrices, without crowding, "
-    "arrivals or actions."
+    "λ and the stochastic growth rate come from the projection matrices, without density "
+    "dependence, immigration or management actions."
 )
-_WITH_SEXES = " Mates are taken as plentiful, and inbreeding as absent."
+_WITH_SEXES = " They assume that mates are plentiful and that there is no inbreeding."
 
 
 class ArmResults(TypedDict):
@@ -119,12 +119,15 @@ class _GrowthRates:
 
     def __init__(self, scenario: Scenario, agent: Any) -> None:
         self._outcomes: dict[str, comparison.Outcome] = {}
-        self._is_exact, self._note = True, "An agent class of your own has no matrix."
+        self._is_exact, self._note = True, "A custom agent class has no projection matrix."
         self.meaning = _OF_MATRICES + _WITH_SEXES * bool(scenario.sexes)
         if note := mate_finding_note(scenario):
-            self.meaning = f"{_OF_MATRICES} Inbreeding is taken as absent. {note}"
+            self.meaning = f"{_OF_MATRICES} They assume no inbreeding. {note}"
         if scenario.is_continuous and scenario.environment.is_random:
-            self.meaning += " λ is that of the mean rates, so varying years can do better than it."
+            self.meaning += (
+                " λ is calculated from the mean rates, so growth in a varying "
+                "environment can exceed it."
+            )
         self.meaning += " They use the best estimates." * bool(scenario.uncertainty)
         assert scenario.settings.seed is not None
         try:
@@ -137,7 +140,10 @@ class _GrowthRates:
             self._note = f"There is no matrix: {reason_of(error)}"
             return
         self._is_exact = not (model.varies and model.environment.is_random)
-        self._note = "Some runs of years leave nobody, so there is no long-run growth rate."
+        self._note = (
+            "Some sequences of environments leave no survivors, so there is no "
+            "long-term growth rate."
+        )
         for name, values in (
             ("lambda", np.full(_CHAINS, Spectrum(model.mean).dominant)),
             ("stochastic_growth", chains),

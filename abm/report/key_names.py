@@ -78,6 +78,12 @@ def key_name(scenario: Scenario, key: str, article: bool = True) -> str:
     return "the " * article + _words(scenario, key, section, path)
 
 
+def key_in_sentence(scenario: Scenario, key: str) -> str:
+    """A label is put in quotation marks, since it may be any phrase."""
+    name = key_name(scenario, key)
+    return name if name.startswith("the ") else f"“{name}”"
+
+
 def _words(scenario: Scenario, key: str, section: str, path: list[str]) -> str:
     if (known := _WORDS.get(key) or _WORDS.get(f"run.{key}")) is not None:
         return known
@@ -141,4 +147,4 @@ def _rule(scenario: Scenario, section: str, name: str) -> str:
     is_unique = [(x.get("from"), x.get("to")) for x in rules].count(
         (rule.get("from"), rule.get("to"))
     ) == 1
-    return kind + ends if ends and is_unique else f"{kind} number {name}"
+    return kind + ends if ends and is_unique and section != "actions" else f"{kind} number {name}"

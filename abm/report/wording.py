@@ -73,18 +73,23 @@ def percent_change(share: float) -> str:
     return f"{100 * share:+,.0f}%" if abs(share) >= 0.1 else f"{100 * share:+.1f}%"
 
 
+def capitalized(text: str) -> str:
+    """Only the first letter changes, since a label may hold a symbol."""
+    return text[:1].upper() + text[1:]
+
+
 def outcome_name(key: str) -> str:
     names = {
         "final_size": "Mean final size",
-        "growth_of_mean": "Log growth of mean",
+        "growth_of_mean": "Log growth rate of the mean size",
         "minimum_size": "Mean minimum size",
-        "ever_extinct": "Extinct at any time",
-        "below_threshold": "Below the threshold at any time",
-        "extinction_probability": "Extinct at the end",
-        UNMATED: "Left without a mate",
+        "ever_extinct": "Probability of extinction",
+        "below_threshold": "Quasi-extinction probability",
+        "extinction_probability": "Probability of being extinct at the end",
+        UNMATED: "Proportion without a mate",
         "gene_diversity": "Gene diversity",
         WITHIN_SITES: "Gene diversity within sites",
-        "inbreeding": "Mean inbreeding",
+        "inbreeding": "Mean inbreeding coefficient",
     }
     return names.get(key, f"Mean {key.removeprefix('mean_')}")
 
@@ -92,13 +97,18 @@ def outcome_name(key: str) -> str:
 def outcome_unit(key: str, unit: str) -> str:
     units = {
         "final_size": "Individuals",
-        "growth_of_mean": f"Per {'unit of time' if unit == 'time' else unit}",
+        "growth_of_mean": f"Per {time_unit(unit)}",
         "minimum_size": "Individuals",
         **dict.fromkeys(PROBABILITIES, "Probability"),
-        UNMATED: "Share of those seeking",
-        **dict.fromkeys(ALL_GENETICS, "Where not extinct"),
+        UNMATED: "Proportion",
+        **dict.fromkeys(ALL_GENETICS, "Expected heterozygosity"),
+        "inbreeding": "Inbreeding coefficient, F",
     }
-    return units.get(key, "Among the living")
+    return units.get(key, "Trait value")
+
+
+def time_unit(unit: str) -> str:
+    return "unit of time" if unit == "time" else unit
 
 
 def when(scenario: Scenario, time: float) -> str:
@@ -120,19 +130,33 @@ def empty(scenario: Scenario) -> str:
 
 def of_sexes(scenario: Scenario) -> list[str]:
     """What extinction and the figures of breeding mean, in a scenario with sexes."""
-    if not scenario.sexes:
-        return []
-    rule, who = "when it lacks either sex", "females"
-    if not scenario.has_two_sexes:
-        rule, who = "when fewer than two are left", "individuals"
-    searches = "births that were due" if scenario.is_continuous else f"{who} who sought one"
-    note = (
-        f"A population is extinct {rule}. The share without a mate is of all the {searches}, over "
-        "the whole run."
+    return [" ".join(of_extinction(scenario) + of_breeding(scenario))] if scenario.sexes else []
+
+
+def of_extinction(scenario: Scenario) -> list[str]:
+    rule = "it lacks either sex" if scenario.has_two_sexes else "fewer than two individuals remain"
+    return [f"A population counts as extinct when {rule}."] * bool(scenario.sexes)
+
+
+def of_breeding(scenario: Scenario) -> list[str]:
+    who = "females" if scenario.has_two_sexes else "individuals"
+    searches = "breeding attempts" if scenario.is_continuous else f"{who} that sought one"
+    note = f"The proportion without a mate is calculated over all {searches} during the run."
+    if scenario.genetics:
+        note += " Gene diversity and inbreeding are averaged over the surviving replicates only."
+        if scenario.sites:
+            note += " For gene diversity within sites, each site is weighted by its size."
+    return [note] * bool(scenario.sexes)
+
+
+def never_seen(what: str, risk: Estimate, where: str = "") -> str:
+    """A risk that no replicate met, with its upper limit. `what` is an `event`."""
+    if not risk.high > 0:
+        return f"The probability of {what} is 0%{where}."
+    return (
+        f"The probability of {what} is estimated at 0%{where}, because it happened in no "
+        f"replicate; its upper 95% confidence limit is {to_precision(risk, chance)(risk.high)}."
     )
-    genetics = " Gene diversity and inbreeding are those of the replicates that are not extinct."
-    genetics += " Within sites, each site counts by how many live there." * bool(scenario.sites)
-    return [note + genetics * bool(scenario.genetics)]
 
 
 def event(scenario: Scenario, key: str, end: str, has_one_threshold: bool = True) -> str:

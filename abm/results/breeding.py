@@ -107,7 +107,7 @@ def _estimate(name: str, ratio: Ratio) -> Estimate:
 
 
 def _unmated(matings: NDArray[np.float64]) -> Ratio:
-    return Ratio(matings[:, 1], matings[:, 0], "Nobody sought a mate.")
+    return Ratio(matings[:, 1], matings[:, 0], "No individual sought a mate.")
 
 
 def _genetic(name: str, genetics: NDArray[np.float64], is_extant: NDArray[np.bool_]) -> Ratio:

@@ -12,7 +12,7 @@ from abm.errors import InputError, located, unknown
 
 _KINDS = ("poisson", "exact", "binomial", "lognormal")
 _NUMBERS = {  # the largest value, and what to ask for
-    "binomial": (1, "the chance that an individual is counted, above 0 and at most 1", 0.7),
+    "binomial": (1, "the probability that an individual is counted, above 0 and at most 1", 0.7),
     "lognormal": (5, "the standard deviation of the count's logarithm, above 0 and at most 5", 0.1),
 }
 _LARGEST_DRAWN = 1e18  # NumPy draws no more, and the error is then a billionth of the count
@@ -52,10 +52,11 @@ class CountError:
     @property
     def sentence(self) -> str:
         return {
-            "poisson": "Each count is taken to have a Poisson error around the true number.",
-            "exact": "The counts are taken to be exact.",
-            "binomial": f"Each individual is taken to be counted with a chance of {self.value:g}.",
-            "lognormal": "Each count is taken to have a lognormal error, with the true number as "
+            "poisson": "Each count is assumed to be Poisson-distributed around the true number.",
+            "exact": "The counts are assumed to be exact.",
+            "binomial": f"Each individual is assumed to be detected with "
+            f"probability {self.value:g}.",
+            "lognormal": "Each count is assumed to have lognormal error, with the true number as "
             f"its median and a standard deviation of {self.value:g} on the log scale.",
         }[self.kind]
 

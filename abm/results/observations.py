@@ -140,7 +140,7 @@ def _elapsed(times: Times, scenario: Scenario) -> tuple[dict[float, float], list
                 f"With no run.start, the first date, {min(times.dates):%Y-%m-%d}, is t = 0."
             )
     elif is_year(start) and first >= 0 and max(values) < 1000:
-        notes.append(f"The times were read as counted from the start in {start:g}.")
+        notes.append(f"The times were read as time elapsed since the start, {start:g}.")
         start = 0
     # Rounding first keeps 2018.1 - 2018 from being 0.0999999999999.
     since = (tidy(round(value - start, 10)) for value in values)
@@ -165,7 +165,7 @@ def _in_unit(times: Times, unit: str, has_start: bool) -> tuple[list[float], lis
             f"its times cannot be lined up with run.start, which is in {unit}s. Write them in "
             f"{unit}s too, or remove the start."
         )
-    notes = [f"The times were turned into {unit}s."]
+    notes = [f"The times were converted to {unit}s."]
     if not times.dates:
         return [value * _DAYS[times.unit] / _DAYS[unit] for value in times.values], notes
     first = min(times.dates)

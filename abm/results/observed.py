@@ -26,7 +26,7 @@ _LEAST_DRAWS = 4_000
 _FOLDS, _LEAST_HELD_OUT = 10, 20  # with fewer replicates, the others' band is unlike that of all
 NO_TEST = (
     "Successive counts are not independent: a population that is high in one census tends to be "
-    "high in the next. So the share inside the band is no test of the model."
+    "high in the next. So the proportion inside the interval is not a formal test of the model."
 )
 
 
@@ -158,11 +158,11 @@ class Bands:
             notes.append("The counts at times that some replicates did not reach were left out.")
         if self.scenario.settings.engine == "expected":
             notes.append(
-                "The expected engine leaves out the chance in births and deaths, so the band is "
+                "The expected engine leaves out demographic stochasticity, so the interval is "
                 "too narrow for a real population."
             )
         elif len(self._censuses.counts) < 100:
-            notes.append("So few replicates give a band that is too narrow. Run 100 or more.")
+            notes.append("With so few replicates the interval is too narrow. Run 100 or more.")
         return notes
 
     def as_json(self) -> dict[str, Any]:

@@ -64,5 +64,7 @@ def described(scenario: Scenario, counts: NDArray[np.float64]) -> Projection:
         which = "each replicate"
         if (most := _affordable(scenario)) < scenario.settings.replicates:
             which = f"each of the first {most:,} replicates (more would be slow with sites)"
-        note += f": the mean of one projection for {which}, through that replicate's years"
+        note += (
+            f". It is the mean of one projection for {which}, in the same sequence of environments"
+        )
     return Projection(counts, f"{note}.")

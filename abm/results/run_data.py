@@ -72,7 +72,9 @@ class RunData:
     @cached_property
     def exact_extinction(self) -> ExactExtinction:
         if self.agent:
-            return ExactExtinction(None, "There is no exact chance for an agent class of your own.")
+            return ExactExtinction(
+                None, "The exact probability is not known for a custom agent class."
+            )
         return exact_extinction(self.scenario)
 
     @cached_property

@@ -15,7 +15,9 @@ from abm.results import breeding, estimates, reliability, sites
 from abm.results.statistic import Statistic, band
 from abm.scenario.attributes import SEXES
 
-_NO_EXTINCTION = Statistic(note="A projection has no chance births and deaths to die out by.")
+_NO_EXTINCTION = Statistic(
+    note="A projection has no demographic stochasticity, so it gives no probability of extinction."
+)
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,9 @@ def summarize(
     if stopped := np.count_nonzero(np.isfinite(censuses.stopped_at)):
         missing = Statistic(
             note=f"{stopped:,} of {len(censuses.counts):,} replicates stopped at the limit, and a "
-            "figure from the others alone would be biased."
+            "statistic from the others alone would be biased."
             if stopped < len(censuses.counts)
-            else "Every replicate stopped at the limit, so there are no final figures."
+            else "Every replicate stopped at the limit, so there are no final results."
         )
         overall: dict[str, Any] = {x.name: missing for x in fields(Summary) if x.type is Statistic}
         return Summary(
@@ -155,13 +157,16 @@ def _times_to_extinction(
     note = ""
     if math.isinf(middle):
         note = (
-            f"Most replicates outlast time {until:g}, so the median time to extinction has only a "
-            "lower bound."
+            "Most replicates survived to the end of the run, so only a lower bound can be given "
+            "for the median time to extinction."
         )
     elif math.isnan(high):
-        note = "An interval for the median needs 6 replicates."
+        note = "An interval for the median needs at least 6 replicates."
     elif math.isinf(high):
-        note = "Too few replicates died out to bound the median time to extinction from above."
+        note = (
+            "Too few replicates went extinct to give an upper limit for the median time to "
+            "extinction."
+        )
     parts = (middle, until if math.isinf(low) else low, high)
     median = Statistic(Estimate(*(x if math.isfinite(x) else math.nan for x in parts)), note=note)
     mean, low, high = estimates.mean_size(np.minimum(times, until))
@@ -201,7 +206,9 @@ def _growth_of_mean(
     if reason := _no_growth(first.any(), span):
         return Statistic(note=reason)
     if not last.any():
-        return Statistic(note="Every replicate ended at 0, and the log of 0 is undefined.")
+        return Statistic(
+            note="Every replicate ended with no individuals, so the log growth rate is undefined."
+        )
     value = Estimate(*(part / span for part in estimates.log_ratio_of_means(last, first)))
     if len(last) == 1:
         return _alone(value.estimate, is_exact)
@@ -217,14 +224,17 @@ def _median_growth(
         value = estimates.median((np.log(last) - np.log(first)) / span)
     if math.isinf(value.estimate):
         return Statistic(
-            note="Half or more of the replicates ended at 0, and the log of 0 is undefined."
+            note="Half or more of the replicates ended with no individuals, so the median log "
+            "growth rate is undefined."
         )
     if len(last) == 1:
         return _alone(value.estimate, is_exact)
     if math.isinf(value.low):
-        reason = "So many replicates died out that median growth's interval has no lower end."
+        reason = "So many replicates went extinct that the median growth rate has no lower limit."
         return Statistic(value._replace(low=math.nan), note=reason)
-    reason = "An interval for the median needs 6 replicates." if math.isnan(value.low) else ""
+    reason = (
+        "An interval for the median needs at least 6 replicates." if math.isnan(value.low) else ""
+    )
     return Statistic(value, note=reason)
 
 
@@ -239,11 +249,11 @@ def remarks_on(scenario: Scenario, censuses: Censuses) -> dict[str, str]:
     quotas = []
     for action, times in zip(scenario.actions, censuses.shortfalls.T, strict=True):
         if short := np.count_nonzero(times):
-            key = action.amount.key.removesuffix(f".{action.kind}")
+            key = action.amount.key.removesuffix(f".{action.kind}").removeprefix("actions.")
             quotas.append(
-                f"The quota of {key} could not be met in "
-                f"{short:,} of {len(times):,} replicates ({times.sum():,} times in all), and all "
-                f"that there were was {'moved' if action.kind == 'move' else 'taken'}."
+                f"The quota of action {key if key.isdecimal() else repr(key)} could not be met in "
+                f"{short:,} of {len(times):,} replicates ({times.sum():,} times in all), so all "
+                f"available individuals were {'moved' if action.kind == 'move' else 'taken'}."
             )
     remarks = {"approximation": _approximation_message(censuses), "quota": " ".join(quotas)}
     return {key: remark for key, remark in remarks.items() if remark}

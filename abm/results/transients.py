@@ -50,9 +50,11 @@ def start_message(scenario: Scenario) -> str | None:
         who, what = "female founders", "number of females"
         stage = {class_name(x, FEMALE): x for x in scenario.stages}[stage]
     return (
-        f"The {who} are far from the stable stage distribution: {shares[most]:.0%} are in stage "
-        f"{stage}, against {stable[most]:.0%}. By the {which}, that makes the "
-        f"{what} {float(f'{factor:.2g}'):,g} times as large at {scenario.unit} {steps} as a "
-        "stable start of the same size would, so growth over this run is not the long-run rate "
-        f"(λ = {spectrum.dominant:.4g})."
+        f"The {who} are far from the stable stage distribution: {shares[most]:.0%} are in the "
+        f"stage '{scenario.label(stage)}', compared with {stable[most]:.0%} at stability. "
+        f"According to the {which}, the {what} at {scenario.unit} {steps} is therefore "
+        f"{float(f'{factor:.2g}'):,g} times as large as it would be from a stable "
+        f"start of the same "
+        f"size. Growth over this run thus differs from the long-term rate (λ = "
+        f"{spectrum.dominant:.4g})."
     )

@@ -5,75 +5,88 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from abm.estimate import Estimate, from_json
 from abm.experiments.comparison import FEW_PAIRS, PROBABILITIES, Compared, Comparison
 from abm.loading.scenario import Scenario
 from abm.report import wording
+from abm.report.experiments.arm_curves import SIZES_NOTE, draw_sizes
+from abm.report.key_names import key_in_sentence
 from abm.report.methods import odd_paragraph
 from abm.report.style import (
     INK,
     PALETTE,
-    add_legend,
-    draw_estimates,
     label_axes,
-    label_counts,
     panels,
-    suits_log_scale,
 )
-from abm.report.wording import UNDEFINED, outcome_name, plural, signed, size, span
+from abm.report.wording import CI, UNDEFINED, outcome_name, plural, signed, size, stated
 from abm.report.write_up import Section, WriteUp
 from abm.results.breeding import FEW_REPLICATES, UNMATED
+from abm.results.estimates import proportion
 from abm.results.reliability import ALL_EQUAL, NONE_LEFT, SKEWED
-from abm.scenario.display import inline, labelled
+from abm.scenario.display import inline
 
 Outcomes = dict[str, Compared]
 _DOUBTS = (SKEWED, ALL_EQUAL, NONE_LEFT, FEW_PAIRS, FEW_REPLICATES)
+_UNCHANGED = "as it is"  # arm A's label in the JSON, if B was made from it
+_MOST_NAMED = 3  # changes, in a headline
 
 
 def write_up(scenario: Scenario, found: Comparison) -> WriteUp:
     outcomes = _shown_outcomes(found["outcomes"])
-    tested = {name: each for name, each in outcomes.items() if each["difference"]}
+    drawn = {
+        name: each
+        for name, each in outcomes.items()
+        if each["difference"] and (name not in PROBABILITIES or each["a"] or each["b"])
+    }
+    end = wording.when(scenario, found["until"])
     notes = [
-        "The effect is the difference in standard deviations among replicates. p is adjusted for "
-        "the several outcomes, and the intervals are not. Needed is the number of replicates that "
-        "would show a difference of this size 4 times in 5.",
+        "Differences between percentages are in percentage points. Growth rates are natural "
+        f"logarithms, per {wording.time_unit(scenario.unit)}.",
         *wording.of_sexes(scenario),
-        *(
-            f"{wording.DOUBT} " * _is_doubtful(found, key) + f"{outcome_name(key)}: {note}"
-            if key in outcomes
-            else note
-            for key, note in found["notes"].items()
-            if key != "identical" and (key in outcomes or key not in found["outcomes"])
-        ),
+        *_notes(found, outcomes),
     ]
-    heading = ("", "A", "B", "B − A", "95% interval", "effect", "p", "needed")
+    if "below_threshold" in outcomes and found["threshold"] is not None:
+        notes[0] += f" Quasi-extinction means {wording.event(scenario, 'below_threshold', end)}."
+    of_tests = [
+        "The effect size is the difference divided by the standard deviation among replicates. "
+        "The p-values are adjusted for testing several outcomes, but the confidence intervals are "
+        "not. “Replicates needed” is the number that would detect a difference of this size with "
+        "80% power.",
+        *filter(None, [found["notes"].get("p_value")]),
+    ]
     changes = [
-        (labelled(scenario, key), *map(_shown, pair.values()))
+        (changed(scenario, key), *map(_shown, pair.values()))
         for key, pair in found["changes"].items()
     ]
     sections = [
         Section(
-            "The differences, B − A",
-            notes=["Bars are 95% intervals."],
-            figure=partial(_draw_differences, tested, scenario.unit),
-            figure_height=1.5 * math.ceil(len(tested) / 3),
+            "Differences between the arms (B − A)",
+            notes=[f"Bars are 95% confidence intervals. {_unseen_note(outcomes, drawn)}".strip()],
+            figure=partial(_draw_differences, drawn, scenario.unit),
+            figure_height=1.5 * math.ceil(len(drawn) / 3),
         ),
         Section(
-            "Both arms",
-            notes=["Lines are means, and bands hold the middle 90% of the replicates."],
+            "Population size in each arm",
+            notes=[SIZES_NOTE],
             figure=lambda figure: draw_arms(scenario, found, figure.subplots()),
         ),
         Section(
-            f"By {wording.when(scenario, found['until'])}",
-            [heading, *(_row(name, each, found) for name, each in outcomes.items())],
+            f"Results at {end}",
+            [("", "A", "B", "B − A", CI), *(_row(*each, found) for each in outcomes.items())],
             notes,
         ),
         Section(
-            "What differs",
+            "Statistical tests",
+            [
+                ("", "Effect size", "p-value", "Replicates needed"),
+                *(_test(*each) for each in outcomes.items()),
+            ],
+            of_tests,
+        ),
+        Section(
+            "How the arms differ",
             [("", "A", "B"), *changes] if changes else (),
-            [] if changes else ["Nothing: the two arms are the same scenario."],
+            [] if changes else ["The two arms are the same scenario."],
             is_prose=True,
         ),
     ]
@@ -115,58 +128,110 @@ def is_doubtful(outcome: Compared, note: str) -> bool:
     return has_interval and any(each in note for each in _DOUBTS)
 
 
+def changed(scenario: Scenario, key: str) -> str:
+    """For a table: in words, with the key by which `--set` knows it."""
+    name = wording.key_name(scenario, key, article=False)
+    return key if name == key or f"'{key}'" in name else f"{name} ({key})"
+
+
+def _notes(found: Comparison, outcomes: Outcomes) -> list[str]:
+    """A note that holds for several outcomes is given once."""
+    others, about = [], dict[tuple[bool, str], list[str]]()
+    for key, note in found["notes"].items():
+        if key in outcomes:
+            about.setdefault((_is_doubtful(found, key), note), []).append(outcome_name(key))
+        elif key not in (*found["outcomes"], "identical", "p_value"):
+            others.append(note)
+    return others + [
+        f"{wording.DOUBT} " * doubt + f"{'; '.join(names)}: {note}"
+        for (doubt, note), names in about.items()
+    ]
+
+
+def _unseen_note(outcomes: Outcomes, drawn: Outcomes) -> str:
+    is_left_out = any(each["difference"] and name not in drawn for name, each in outcomes.items())
+    return "A risk that is 0% in both arms is not drawn." * is_left_out
+
+
+def unseen(what: str, outcome: Compared, replicates: int, where: str) -> str:
+    """Of a risk that is 0 in every arm. A projection's has no error."""
+    gap = from_json(outcome["difference"])
+    risk = proportion(0, replicates) if gap.low != gap.high else Estimate(0, 0, 0)
+    return wording.never_seen(what, risk, where)
+
+
+def _arms_in_words(scenario: Scenario, found: Comparison) -> str:
+    a, b = (wording.shortened(label, 60) for label in found["arms"].values())
+    if a != _UNCHANGED:
+        return f"Arm A is {a}, and arm B is {b}."
+    clauses = [
+        f"{key_in_sentence(scenario, key)} is {_shown(pair['b'])} instead of {_shown(pair['a'])}"
+        for key, pair in found["changes"].items()
+    ]
+    if not 0 < len(clauses) <= _MOST_NAMED or any(len(x) > 120 for x in clauses):
+        return f"Arm A is the baseline, and arm B has {b or 'no change'}."
+    return f"Arm A is the baseline. In arm B, {wording.in_words(clauses)}."
+
+
 def _answer(scenario: Scenario, found: Comparison) -> str:
     outcomes, end = _shown_outcomes(found["outcomes"]), wording.when(scenario, found["until"])
-    a, b = (wording.shortened(label, 60) for label in found["arms"].values())
-    sentences = [f"B ({b}) is compared with A ({a})."]
+    sentences = [_arms_in_words(scenario, found)]
     for name in PROBABILITIES:
-        risk = outcomes.get(name)
-        if risk and risk["difference"] and (risk["a"] or risk["b"] or name == "below_threshold"):
-            gap = from_json(risk["difference"])
+        if not ((risk := outcomes.get(name)) and risk["difference"]):
+            continue
+        what = wording.event(scenario, name, end)
+        if risk["a"] or risk["b"]:
+            gap, (a, b) = from_json(risk["difference"]), arm_values(risk, wording.chance)
             sentences.append(
-                f"The probability of {wording.event(scenario, name, end)} is "
-                f"{wording.chance(risk['b'] or 0)} in B and {wording.chance(risk['a'] or 0)} in A: "
-                f"a difference of {wording.points(gap.estimate)} points"
-                f"{_interval(gap, wording.points)}."
+                f"The probability of {what} is {b} in B and {a} in A: a difference of "
+                f"{stated(gap, wording.points, 'percentage points', CI)}."
             )
+        elif name != "extinction_probability":
+            sentences.append(unseen(what, risk, found["replicates"], " in both arms"))
     final = outcomes["final_size"]
-    gap = from_json(final["difference"])
+    gap, (a, b) = from_json(final["difference"]), arm_values(final, size)
     relative = f", or {wording.percent_change(gap.estimate / final['a'])}" if final["a"] else ""
     sentences.append(
-        f"At {end}, B has a mean of {size(final['b'] or 0)} individuals and A has "
-        f"{size(final['a'] or 0)}: a difference of "
-        f"{signed(gap.estimate)}{_interval(gap, signed)}{relative}."
+        f"At {end}, the mean population size is {b} in B and {a} in A: a difference of "
+        f"{stated(gap, signed, interval=CI)}{relative}."
     )
     if gap.low < 0 < gap.high:
-        sentences.append("These replicates cannot tell which is larger.")
+        sentences.append("The interval includes zero, so it is unclear which is larger.")
     elif gap.low < gap.high and _is_doubtful(found, "final_size"):
         sentences.append("That interval may be too narrow.")
     return " ".join(sentences)
 
 
-def _interval(gap: Estimate, style: Callable[[float], str]) -> str:
-    return f" (95% interval {span(gap.low, gap.high, style)})" if gap.low < gap.high else ""
+def arm_values(outcome: Compared, style: wording.Style) -> tuple[str, str]:
+    """With no more digits than their difference has."""
+    styles = style, wording.to_precision(from_json(outcome["difference"]), style)
+    a, b = (
+        min((_cell(x, each) for each in styles[::-1]), key=len)
+        for x in (outcome["a"], outcome["b"])
+    )
+    return a, b
+
+
+def _cell(value: float | None, style: Callable[[Any], str]) -> str:
+    return UNDEFINED if value is None else style(value)
 
 
 def _row(name: str, outcome: Compared, found: Comparison) -> tuple[str, ...]:
-    def shown(value: float | None, style: Callable[[Any], str]) -> str:
-        return UNDEFINED if value is None else style(value)
-
     is_chance = name in (*PROBABILITIES, UNMATED)
-    style = wording.chance if is_chance else wording.number
-    gap_style = wording.points if is_chance else signed
-    estimate, interval = wording.with_interval(
-        from_json(outcome["difference"]), gap_style, _is_doubtful(found, name)
-    )
+    gap, doubt = from_json(outcome["difference"]), _is_doubtful(found, name)
     return (
         outcome_name(name),
-        shown(outcome["a"], style),
-        shown(outcome["b"], style),
-        estimate + " points" * (is_chance and estimate != UNDEFINED),
-        interval,
-        shown(outcome["effect_size"], lambda x: f"{x:+.2f}"),
-        shown(outcome["p_value"], lambda p: "<0.001" if p < 0.001 else f"{p:.2g}"),
-        shown(outcome["replicates_needed"], lambda n: f"{n:,}" if n < 1e7 else f"{n:.0e}"),
+        *arm_values(outcome, wording.chance if is_chance else wording.number),
+        *wording.with_interval(gap, wording.points if is_chance else signed, doubt),
+    )
+
+
+def _test(name: str, outcome: Compared) -> tuple[str, ...]:
+    return (
+        outcome_name(name),
+        _cell(outcome["effect_size"], lambda x: f"{x:+.2f}"),
+        _cell(outcome["p_value"], lambda p: "<0.001" if p < 0.001 else f"{p:.2g}"),
+        _cell(outcome["replicates_needed"], lambda n: f"{n:,}" if n < 1e7 else f"{n:.0e}"),
     )
 
 
@@ -175,14 +240,17 @@ def _shown(value: Any) -> str:
 
 
 def draw_arms(scenario: Scenario, found: Comparison, ax: Any) -> None:
-    paths, keys = found["trajectories"], []
-    for (arm, path), colour in zip(paths.items(), PALETTE, strict=False):
-        sizes = np.column_stack([path["mean"], path["q05"], path["q95"]])
-        label = f"{arm.upper()}: {wording.shortened(found['arms'][arm], 60)}"
-        keys.append(draw_estimates(ax, scenario.calendar(path["times"]), sizes, colour, label))
-    keys[1].set_linestyle("--")
-    label_counts(ax, scenario.unit, suits_log_scale(paths["a"]["mean"] + paths["b"]["mean"]))
-    add_legend(ax, keys)
+    labels = dict(found["arms"])
+    if labels["a"] == _UNCHANGED:
+        labels["a"] = "baseline"
+        if len(found["changes"]) == 1:
+            ((key, pair),) = found["changes"].items()
+            labels["b"] = f"{wording.key_name(scenario, key, article=False)} = {inline(pair['b'])}"
+    arms = [
+        (f"{arm.upper()}: {wording.shortened(labels[arm], 60)}", path)
+        for arm, path in found["trajectories"].items()
+    ]
+    draw_sizes(scenario, arms, ax)
 
 
 def _draw_differences(outcomes: Outcomes, unit: str, figure: Any) -> None:

@@ -1,17 +1,18 @@
 """A sweep, written up: curves for one key, and heat maps for more."""
 
 import math
-from collections.abc import Callable
+import textwrap
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from abm.estimate import from_json
+from abm.estimate import Estimate, from_json
 from abm.experiments.comparison import PROBABILITIES
-from abm.experiments.sweep import Point, Sweep, SweepRow, named
+from abm.experiments.sweep import Point, Sweep, SweepRow
 from abm.loading.scenario import Scenario
 from abm.report import wording
+from abm.report.key_names import key_in_sentence
 from abm.report.methods import odd_paragraph
 from abm.report.style import (
     PALETTE,
@@ -23,23 +24,24 @@ from abm.report.style import (
     suits_log_scale,
     use_log_scale,
 )
-from abm.report.wording import outcome_name, plural, shortened, size
+from abm.report.wording import CI, outcome_name, plural, shortened, size
 from abm.report.write_up import Section, WriteUp
 from abm.results.breeding import UNMATED
 from abm.results.reliability import ALL_EQUAL, NONE_LEFT, SKEWED
-from abm.scenario.display import labelled
+from abm.scenario.display import inline
 
-_HEADINGS = {
-    "ever_extinct": "ever extinct",
-    "below_threshold": "ever below threshold",
-    "extinction_probability": "extinct at end",
+_RISKS = {  # a column's heading, and the event that it stands for
+    "ever_extinct": ("P(extinction)", "extinction at any time"),
+    "below_threshold": ("P(quasi-extinction)", "falling below the threshold at any time"),
+    "extinction_probability": ("P(extinct at end)", "being extinct at the end of the run"),
 }
 _OF_BREEDING = {
-    UNMATED: "no mate",
-    "gene_diversity": "gene diversity",
-    "gene_diversity_within_sites": "within sites",
-    "inbreeding": "inbreeding",
+    UNMATED: "Without a mate",
+    "gene_diversity": "Gene diversity",
+    "gene_diversity_within_sites": "Diversity in sites",
+    "inbreeding": "Inbreeding, F",
 }
+_LONGEST_HEADING = 24
 _MOST_ROWS, _MOST_TICKS = 60, 12
 
 
@@ -49,32 +51,23 @@ def write_up(scenario: Scenario, found: Sweep) -> WriteUp:
     risks = _risks(found)
     names = [*risks, "final_size", "growth_of_mean", *_OF_BREEDING, *traits]
     names = [name for name in names if np.isfinite(_grid(found, name)).any()]
-    sections, height = [], panels_height(len(names))
-    if names and len(keys) > 1:
-        note = "A blank cell has no value."
-        sections.append(
-            Section("Over the grid", (), [note], partial(_maps, found, names), 1.2 * height)
+    drawn = [x for x in names if x not in risks or np.nanmax(_grid(found, x)[..., 0])]
+    sections, height = [], panels_height(len(drawn))
+    left_out = " A risk that is 0% at every point is not drawn." * (drawn != names)
+    if drawn and len(keys) > 1:
+        note = f"A blank cell has no value.{left_out}"
+        maps = partial(_maps, scenario, found, drawn)
+        sections.append(Section("Results over the grid of values", (), [note], maps, 1.2 * height))
+    if drawn and _grid(found, drawn[0]).shape[1] <= len(PALETTE):
+        note = (
+            "Bands are 95% confidence intervals. All points use the same seed, so their errors "
+            f"are correlated.{left_out}"
         )
-    if names and _grid(found, names[0]).shape[1] <= len(PALETTE):
-        note = "Bands are 95% intervals. All points share a seed, so their errors are related."
-        curves = partial(_curves, scenario, found, names)
-        sections.append(Section(f"Against {keys[0]}", (), [note], curves, height))
-    last = [name for name in _OF_BREEDING if name in names]
-    headings = [*map(_HEADINGS.__getitem__, risks), "final size", "95% interval", "log growth"]
-    rows = [
-        (*keys, *headings, *map(_OF_BREEDING.__getitem__, last)),
-        *(_row(point, risks) + _cells(point, last) for point in points[:_MOST_ROWS]),
-    ]
-    more = len(points) - _MOST_ROWS
-    notes = [
-        f"{more:,} more rows, and" * (more > 0) or "Every stage, and",
-        "the other figures and their intervals are in summary.csv.",
-    ]
-    of_size = " ".join(point["notes"].get("final_size", "") for point in points[:_MOST_ROWS])
-    cautions = [f"{wording.DOUBT} {note}" for note in (SKEWED, ALL_EQUAL) if note in of_size]
-    cautions += [NONE_LEFT] * (NONE_LEFT in of_size)
-    cautions += wording.of_sexes(scenario)
-    sections.append(Section("By the end of the run", rows, [*cautions, " ".join(notes)]))
+        curves = partial(_curves, scenario, found, drawn)
+        sections.append(
+            Section(f"Effect of {_axis(scenario, keys[0])}", (), [note], curves, height)
+        )
+    sections += _tables(scenario, found, risks, [name for name in _OF_BREEDING if name in names])
     setting = (
         f"{plural(len(points), 'point')} of {plural(found['replicates'], 'replicate')}, "
         f"{scenario.settings.engine} engine, seed {found['seed']}"
@@ -96,6 +89,41 @@ def write_up(scenario: Scenario, found: Sweep) -> WriteUp:
     )
 
 
+def _axis(scenario: Scenario, key: str) -> str:
+    return wording.key_name(scenario, key, article=False)
+
+
+def _tables(
+    scenario: Scenario, found: Sweep, risks: list[str], of_breeding: list[str]
+) -> list[Section]:
+    points, names = found["points"][:_MOST_ROWS], {x: _axis(scenario, x) for x in found["vary"]}
+    # A long name would make the table too wide, so it goes into a note.
+    keys = [key if len(name) > _LONGEST_HEADING else name for key, name in names.items()]
+    terms = [f"The column {key} gives “{name}”." for key, name in names.items() if name not in keys]
+    terms += [f"{_RISKS[name][0]} is the probability of {_RISKS[name][1]}." for name in risks]
+    terms.append(
+        f"The log growth rate is that of the mean size, per {wording.time_unit(scenario.unit)}."
+    )
+    headings = (*keys, *(_RISKS[x][0] for x in risks), "Mean final size", CI, "Log growth rate")
+    of_size = " ".join(point["notes"].get("final_size", "") for point in points)
+    more = len(found["points"]) - len(points)
+    notes = [
+        " ".join(terms + wording.of_extinction(scenario)),
+        *(f"{wording.DOUBT} {note}" for note in (SKEWED, ALL_EQUAL) if note in of_size),
+        *[NONE_LEFT] * (NONE_LEFT in of_size),
+        f"The file summary.csv has {plural(more, 'more row') if more else 'each stage'}, and all "
+        "the other statistics with their confidence intervals.",
+    ]
+    rows = [headings, *(_row(point, risks) for point in points)]
+    sections = [Section("Results at the end of the run", rows, notes)]
+    if of_breeding:
+        rows = [(*keys, *map(_OF_BREEDING.__getitem__, of_breeding))]
+        rows += [(*_values(point), *_cells(point, of_breeding)) for point in points]
+        heading = "Mate finding" + " and genetics" * (of_breeding != [UNMATED])
+        sections.append(Section(heading, rows, wording.of_breeding(scenario)))
+    return sections
+
+
 def _risks(found: Sweep) -> list[str]:
     """The probabilities that have values. Extinction at the end is left out if it is the same."""
     grids = {name: _grid(found, name) for name in PROBABILITIES}
@@ -106,34 +134,47 @@ def _risks(found: Sweep) -> list[str]:
 
 def _answer(scenario: Scenario, found: Sweep, risks: list[str]) -> str:
     if not any(point["outcomes"] for point in found["points"]):
-        return "No point of the grid could be run to its end."
+        return "None of the points could be run to the end."
     settings, varied = scenario.settings, {key.split(".")[-1] for key in found["vary"]}
     end = "the end" if varied & {"run", "until"} else wording.when(scenario, settings.until)
     is_fixed = not varied & {"run", "threshold"}
-    sentences = [
-        _range(
-            found,
-            name,
-            f"probability of {wording.event(scenario, name, end, is_fixed)}",
-            wording.chance,
-        )
-        for name in risks
-        if name == "below_threshold"
-        or (name == "ever_extinct" and np.nanmax(_grid(found, name)[..., 0]))
-    ]
-    return " ".join([*sentences, _range(found, "final_size", "mean final size", size)])
+    sentences = []
+    if len(found["vary"]) > 1:  # naming them all at each point would be too long
+        names = wording.in_words([key_in_sentence(scenario, key) for key in found["vary"]])
+        sentences.append(f"The sweep varies {names}; their values are given in that order.")
+    for name in risks:
+        what, grid = wording.event(scenario, name, end, is_fixed), _grid(found, name)
+        if name == "extinction_probability":
+            continue
+        if np.nanmax(grid[..., 0]):
+            sentences.append(
+                _range(scenario, found, name, f"probability of {what}", wording.chance)
+            )
+        else:
+            risk = Estimate(0, 0, np.nan_to_num(grid[..., 2]).max())
+            sentences.append(wording.never_seen(what, risk, " at every point that was run"))
+    return " ".join([*sentences, _range(scenario, found, "final_size", "mean final size", size)])
 
 
-def _range(found: Sweep, name: str, words: str, style: Callable[[float], str]) -> str:
+def _range(scenario: Scenario, found: Sweep, name: str, words: str, style: wording.Style) -> str:
     values = [
-        (from_json(point["outcomes"][name]).estimate, named(point["values"]))
+        (from_json(point["outcomes"][name]), point["values"])
         for point in found["points"]
         if point["outcomes"].get(name)
     ]
-    (least, at_least), (most, at_most) = min(values), max(values)
-    if least == most:
-        return f"The {words} is {style(least)} at every point that was run."
-    return f"The {words} runs from {style(least)} at {at_least} to {style(most)} at {at_most}."
+    ends = [pick(values, key=lambda pair: pair[0].estimate) for pick in (min, max)]
+    least, most = (wording.with_interval(value, style)[0] for value, _ in ends)
+    if ends[0][0].estimate == ends[1][0].estimate:
+        return f"The {words} is {least} at every point that was run."
+    key, *others = found["vary"]
+    where = "at" if others else f"when {key_in_sentence(scenario, key)} is"
+    first, last = (wording.in_words([*map(inline, point.values())]) for _, point in ends)
+    again = "at" if others else "when it is"
+    return f"The {words} ranges from {least}, {where} {first}, to {most}, {again} {last}."
+
+
+def _values(point: SweepRow) -> list[str]:
+    return [shortened(str(value), 40) for value in point["values"].values()]
 
 
 def _row(point: SweepRow, risks: list[str]) -> tuple[str, ...]:
@@ -143,7 +184,7 @@ def _row(point: SweepRow, risks: list[str]) -> tuple[str, ...]:
     is_doubtful = point["notes"].get("final_size") in (SKEWED, ALL_EQUAL)
     sizes = wording.with_interval(final, is_doubtful=is_doubtful)
     return (
-        *(shortened(str(value), 40) for value in point["values"].values()),
+        *_values(point),
         *(wording.with_interval(each, wording.chance)[0] for each in chances),
         *(sizes if point["outcomes"] else (point["status"], "")),
         wording.with_interval(growth, wording.growth)[0],
@@ -154,7 +195,7 @@ def _cells(point: SweepRow, names: list[str]) -> tuple[str, ...]:
     return tuple(
         wording.with_interval(
             from_json(point["outcomes"].get(name)),
-            wording.chance if name == UNMATED else "{:.3f}".format,
+            wording.chance if name == UNMATED else size,
         )[0]
         for name in names
     )
@@ -164,7 +205,7 @@ def draw_final_size(scenario: Scenario, found: Sweep, ax: Any) -> None:
     if len(found["vary"]) == 1:
         _curve(scenario, found, "final_size", ax)
     else:
-        _map(found, "final_size", ax)
+        _map(scenario, found, "final_size", ax)
 
 
 def _grid(found: Sweep, name: str) -> np.ndarray:
@@ -181,7 +222,7 @@ def _curves(scenario: Scenario, found: Sweep, names: list[str], figure: Any) -> 
     for ax, name in zip(panels(figure, list(map(outcome_name, names))), names, strict=True):
         keys = _curve(scenario, found, name, ax)
     if len(found["vary"]) > 1:
-        add_legend(figure, keys, loc="outside upper center", ncols=3)
+        add_legend(figure, keys, loc="outside upper center", ncols=2)
 
 
 def _curve(scenario: Scenario, found: Sweep, name: str, ax: Any) -> list[Any]:
@@ -192,14 +233,12 @@ def _curve(scenario: Scenario, found: Sweep, name: str, ax: Any) -> list[Any]:
     if is_log:  # an interval may reach 0, which has no place here
         grid = np.maximum(grid, np.nanmin(grid[..., 0]) / 10)
     keys = [
-        draw_estimates(ax, x[order], grid[order, line], colour, shortened(named(point), 40))
+        draw_estimates(ax, x[order], grid[order, line], colour, _legend(scenario, point))
         for line, (point, colour) in enumerate(
             zip(_others(found, grid.shape[1]), PALETTE, strict=False)
         )
     ]
-    label_axes(
-        ax, shortened(labelled(scenario, key), 36), wording.outcome_unit(name, scenario.unit)
-    )
+    label_axes(ax, _wrapped(scenario, [key]), wording.outcome_unit(name, scenario.unit))
     if not is_numeric:
         _ticks(ax.xaxis, values)
     elif suits_log_scale(x) and np.ptp(np.diff(x[order])) > 1e-6 * np.ptp(x):
@@ -208,16 +247,16 @@ def _curve(scenario: Scenario, found: Sweep, name: str, ax: Any) -> list[Any]:
         use_log_scale(ax)
         ax.set_ylabel("Individuals (log scale)")
     elif name in ("final_size", UNMATED, *PROBABILITIES):
-        ax.set_ylim(0, max(1.02 * ax.get_ylim()[1], 0.2))
+        ax.set_ylim(0, 1.02 * ax.get_ylim()[1])
     return keys
 
 
-def _maps(found: Sweep, names: list[str], figure: Any) -> None:
+def _maps(scenario: Scenario, found: Sweep, names: list[str], figure: Any) -> None:
     for ax, name in zip(panels(figure, list(map(outcome_name, names))), names, strict=True):
-        _map(found, name, ax)
+        _map(scenario, found, name, ax)
 
 
-def _map(found: Sweep, name: str, ax: Any) -> None:
+def _map(scenario: Scenario, found: Sweep, name: str, ax: Any) -> None:
     (key, values), *others = found["vary"].items()
     grid, style = _grid(found, name)[..., 0].T, dict[str, Any](cmap="viridis")
     if name == "final_size" and suits_log_scale(grid):
@@ -226,7 +265,7 @@ def _map(found: Sweep, name: str, ax: Any) -> None:
         widest = np.nanmax(abs(grid)) or 1
         style = {"cmap": "PuOr", "vmin": -widest, "vmax": widest}
     elif name in PROBABILITIES:
-        style |= {"vmin": 0, "vmax": max(np.nanmax(grid), 0.2)}
+        style |= {"vmin": 0, "vmax": np.nanmax(grid) or 1}
     rows = [list(point.values()) for point in _others(found, len(grid))]
     across, up = _rising([[value] for value in values]), _rising(rows)
     image = ax.imshow(
@@ -235,7 +274,18 @@ def _map(found: Sweep, name: str, ax: Any) -> None:
     ax.figure.colorbar(image, ax=ax)
     _ticks(ax.xaxis, [values[place] for place in across])
     _ticks(ax.yaxis, [", ".join(map(str, rows[place])) for place in up])
-    label_axes(ax, shortened(key, 36), shortened(", ".join(other for other, _ in others), 36))
+    label_axes(ax, _wrapped(scenario, [key]), _wrapped(scenario, [other for other, _ in others]))
+
+
+def _wrapped(scenario: Scenario, keys: list[str]) -> str:
+    """An axis's label, which must fit a small panel."""
+    names = "; ".join(_axis(scenario, key) for key in keys)
+    return textwrap.fill(names, 30, max_lines=3, placeholder="…")
+
+
+def _legend(scenario: Scenario, point: Point) -> str:
+    named = ", ".join(f"{_axis(scenario, key)} = {inline(value)}" for key, value in point.items())
+    return shortened(named, 60)
 
 
 def _rising(points: list[list[Any]]) -> list[int]:

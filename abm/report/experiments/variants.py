@@ -1,96 +1,71 @@
-"""A comparison of variants, written up: one table, and one figure of the risk over time."""
+"""A comparison of variants, written up: tables, and figures of risk and size over time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from abm.estimate import from_json
-from abm.experiments.comparison import PROBABILITIES, Compared
+from abm.experiments.comparison import PROBABILITIES
 from abm.experiments.variants import ArmResults, VariantsCompared
 from abm.loading.scenario import Scenario
 from abm.report import wording
-from abm.report.experiments.comparison import is_doubtful
+from abm.report.experiments.arm_curves import SIZES_NOTE, draw_curves, draw_sizes
+from abm.report.experiments.comparison import arm_values, changed, is_doubtful
 from abm.report.methods import odd_paragraph
 from abm.report.style import (
-    INK,
     add_legend,
-    colour_of,
     label_axes,
-    label_counts,
     panels,
-    suits_log_scale,
     time_label,
 )
-from abm.report.wording import UNDEFINED, plural, shortened, span
+from abm.report.wording import CI, plural, shortened
 from abm.report.write_up import Section, WriteUp
 from abm.results.breeding import UNMATED, WITHIN_SITES
-from abm.scenario.display import inline, labelled
+from abm.scenario.display import inline
 
-_Style = Callable[[float], str]
-_COLUMNS: dict[str, tuple[str, _Style, _Style]] = {  # a heading, and the styles of value and gap
-    "lambda": ("λ", "{:.3f}".format, "{:+.3f}".format),
-    "stochastic_growth": ("stochastic growth", "{:+.4f}".format, "{:+.4f}".format),
-    "final_size": (
-        "final size",
-        lambda x: wording.size(float(f"{x:.3g}")),
-        lambda x: wording.signed(float(f"{x:.3g}")),
-    ),
-    "ever_extinct": ("extinction", wording.chance, wording.points),
-    "below_threshold": ("quasi-extinction", wording.chance, wording.points),
-    UNMATED: ("without a mate", wording.chance, wording.points),
-    "gene_diversity": ("gene diversity", "{:.3f}".format, "{:+.2g}".format),
-    "gene_diversity_within_sites": ("within sites", "{:.3f}".format, "{:+.2g}".format),
-    "inbreeding": ("inbreeding", "{:.3f}".format, "{:+.2g}".format),
+_Style = wording.Style
+_STYLES: dict[str, tuple[_Style, _Style]] = {  # of a value, and of a difference
+    "final_size": (wording.size, wording.signed),
+    "ever_extinct": (wording.chance, wording.points),
+    "below_threshold": (wording.chance, wording.points),
+    "lambda": ("{:.3f}".format, "{:+.3f}".format),
+    "stochastic_growth": (wording.growth, wording.growth),
+    UNMATED: (wording.chance, wording.points),
+    **dict.fromkeys(["gene_diversity", WITHIN_SITES, "inbreeding"], (wording.size, wording.signed)),
 }
-_DASHES = ("-", "--", "-.", ":")
+_HEADINGS = {
+    "lambda": "Growth rate, λ",
+    "stochastic_growth": "Stochastic growth rate, log λs",
+    UNMATED: "Without a mate",
+    WITHIN_SITES: "Diversity in sites",
+    "inbreeding": "Inbreeding, F",
+}
 
 
 def write_up(scenario: Scenario, found: VariantsCompared) -> WriteUp:
-    variants, end = found["variants"], wording.when(scenario, found["until"])
-    count = plural(len(variants), "variant")
-    notes = [
-        "A change is the variant minus the baseline, in percentage points for a probability. "
-        f"Each column's intervals hold together at 95%, over the {count}.",
-        found["notes"]["lambda"],
-    ]
-    notes[-1] += " The stochastic growth rate is on the log scale."
-    if found["threshold"] is not None:
-        notes.append(f"Quasi-extinction is {wording.event(scenario, 'below_threshold', end)}.")
-    notes += wording.of_sexes(scenario) + list(filter(None, [found["notes"].get("uncertainty")]))
-    for name, variant in variants.items():
-        notes += [
-            f"{scenario.label(name)}: {note.removeprefix('B: ')}"
-            for key, note in variant["notes"].items()
-            if note != found["notes"]["lambda"]
-            and _is_notable(key, variant["outcomes"], variant["notes"])
-        ]
+    variants, count = found["variants"], plural(len(found["variants"]), "variant")
     changes = [
         (
             scenario.label(name),
-            labelled(scenario, key),
-            *(shortened(inline(x), 60) for x in pair.values()),
+            changed(scenario, key),
+            *(shortened(inline(x), 40) for x in pair.values()),
         )
         for name, variant in variants.items()
         for key, pair in variant["changes"].items()
     ]
-    of_breeding, notes = (
-        _columns(found, [UNMATED, "gene_diversity", WITHIN_SITES, "inbreeding"]),
-        list(dict.fromkeys(notes)),
-    )
-    rows = _rows(scenario, found, [x for x in _columns(found, _COLUMNS) if x not in of_breeding])
-    sections = [Section(f"By {end}", rows, () if of_breeding else notes, leads=True)]
-    if of_breeding:  # one table would be too wide
-        heading = "Mates" if of_breeding == [UNMATED] else "Mates and genetics"
-        sections.append(Section(heading, _rows(scenario, found, of_breeding), notes, leads=True))
-    if found["baseline"]["risk"]:
-        note = "Bands are 95% intervals for each curve by itself."
-        sections.append(Section("Cumulative risk", (), [note], partial(_risks, scenario, found)))
-    sections += [
-        Section("Mean size", figure=lambda figure: _draw_sizes(scenario, found, figure.subplots())),
+    sections = [
+        *_tables(scenario, found),
+        *_risk_sections(scenario, found),
         Section(
-            "What differs", [("variant", "key", "baseline", "variant's"), *changes], is_prose=True
+            "Population size",
+            notes=[SIZES_NOTE],
+            figure=lambda figure: _draw_sizes(scenario, found, figure.subplots()),
+            figure_height=4.2,
+        ),
+        Section(
+            "How the variants differ from the baseline",
+            [("Variant", "What changes", "From", "To"), *changes],
+            is_prose=True,
         ),
     ]
     replicates = plural(found["replicates"], "replicate")
@@ -109,12 +84,58 @@ def write_up(scenario: Scenario, found: VariantsCompared) -> WriteUp:
     )
 
 
-def _is_notable(key: str, outcomes: dict[str, Compared], notes: dict[str, str]) -> bool:
-    """Of the notes on outcomes, only those that bear on the table are shown."""
-    if key not in outcomes:
-        return True
-    is_missing = outcomes[key]["difference"] is None
-    return key in _COLUMNS and (is_missing or is_doubtful(outcomes[key], notes[key]))
+def _tables(scenario: Scenario, found: VariantsCompared) -> list[Section]:
+    """One table would be too wide. Each has the notes that bear on it."""
+    variants, end = found["variants"], wording.when(scenario, found["until"])
+    notes = [
+        "A difference is the variant minus the baseline, in percentage points for a percentage."
+    ]
+    if len(variants) > 1:
+        notes[0] += (
+            f" The confidence intervals (CI) are simultaneous: those of the {len(variants)} "
+            "variants in a column hold together with 95% confidence."
+        )
+    if found["threshold"] is not None:
+        notes.append(f"Quasi-extinction means {wording.event(scenario, 'below_threshold', end)}.")
+    notes += [*wording.of_extinction(scenario), *filter(None, [found["notes"].get("uncertainty")])]
+    about: dict[str, list[str]] = {}
+    for name, variant in variants.items():
+        for key, note in variant["notes"].items():
+            if key not in variant["outcomes"] and note != found["notes"]["lambda"]:
+                about.setdefault(note.removeprefix("B: "), []).append(scenario.label(name))
+    notes += [f"{'; '.join(labels)}: {note}" for note, labels in about.items()]
+    of_breeding = [UNMATED, "gene_diversity", WITHIN_SITES, "inbreeding"]
+    mates = "Mate finding" + " and genetics" * bool(_columns(found, of_breeding[1:]))
+    tables = [
+        (f"Results at {end}", ["final_size", "ever_extinct", "below_threshold"], notes),
+        ("Long-term growth rates", ["lambda", "stochastic_growth"], [found["notes"]["lambda"]]),
+        (mates, of_breeding, wording.of_breeding(scenario)),
+    ]
+    sections = []
+    for heading, wanted, meanings in tables:
+        names, cautions = _columns(found, wanted), _cautions(scenario, found, wanted)
+        if names or cautions:
+            rows = _rows(scenario, found, names) if names else []
+            told = [*dict.fromkeys(meanings * bool(names) + cautions)]
+            sections.append(Section(heading, rows, told, leads=bool(names)))
+    return sections
+
+
+def _cautions(scenario: Scenario, found: VariantsCompared, names: list[str]) -> list[str]:
+    """Why a cell is empty or starred. A note that holds for several variants is given once."""
+    about: dict[tuple[bool, str], dict[str, None]] = {}
+    for key, variant in found["variants"].items():
+        for name in names:
+            outcome, note = variant["outcomes"].get(name), variant["notes"].get(name)
+            if outcome and note and note != found["notes"]["lambda"]:
+                doubt = is_doubtful(outcome, note)
+                if doubt or outcome["difference"] is None:
+                    note = note.replace("Arm A:", "The baseline:").replace("Arm B:", "The variant:")
+                    about.setdefault((doubt, note), {})[scenario.label(key)] = None
+    return [
+        f"{wording.DOUBT} " * doubt + f"{'; '.join(labels)}: {note}"
+        for (doubt, note), labels in about.items()
+    ]
 
 
 def _columns(found: VariantsCompared, names: Iterable[str]) -> list[str]:
@@ -133,28 +154,26 @@ def _columns(found: VariantsCompared, names: Iterable[str]) -> list[str]:
 
 def _rows(scenario: Scenario, found: VariantsCompared, names: list[str]) -> list[tuple[str, ...]]:
     variants = found["variants"]
-    first = next(iter(variants.values()))["outcomes"]
     lacking: Any = dict.fromkeys(["a", "b", "difference"])  # where only another variant has it
 
-    def shown(value: float | None, name: str) -> str:
-        return UNDEFINED if value is None else _COLUMNS[name][1](value)
+    def of_baseline(name: str) -> str:
+        outcomes = [x["outcomes"].get(name, lacking) for x in variants.values()]
+        return arm_values(max(outcomes, key=lambda x: bool(x["difference"])), _STYLES[name][0])[0]
 
     rows = [
-        ("", *(_COLUMNS[name][0] for name in names)),
-        ("Baseline", *(shown(first.get(name, lacking)["a"], name) for name in names)),
+        ("", *(_HEADINGS.get(name) or wording.outcome_name(name) for name in names)),
+        ("Baseline", *map(of_baseline, names)),
     ]
     for label, variant in variants.items():
-        outcomes, gaps = {x: variant["outcomes"].get(x, lacking) for x in names}, []
+        columns = [(shortened(scenario.label(label), 32), "  difference", f"  {CI}")]
         for name in names:
-            gap = from_json(outcomes[name]["difference"])
-            doubt = is_doubtful(outcomes[name], variant["notes"].get(name, ""))
-            estimate, interval = wording.with_interval(gap, _COLUMNS[name][2], doubt)
-            gaps.append((estimate, interval if gap.high - gap.low > 1e-12 else ""))
-        rows += [
-            (shortened(scenario.label(label), 32), *(shown(outcomes[x]["b"], x) for x in names)),
-            ("  change", *(estimate for estimate, _ in gaps)),
-            ("  95% interval", *(interval for _, interval in gaps)),
-        ]
+            outcome, (style, gap_style) = variant["outcomes"].get(name, lacking), _STYLES[name]
+            gap = from_json(outcome["difference"])
+            doubt = is_doubtful(outcome, variant["notes"].get(name, ""))
+            estimate, interval = wording.with_interval(gap, gap_style, doubt)
+            interval *= bool(gap.high - gap.low > 1e-12)
+            columns.append((arm_values(outcome, style)[1], estimate, interval))
+        rows += [row for row in zip(*columns, strict=True) if any(row[1:])]
     return rows
 
 
@@ -167,75 +186,90 @@ def _answer(scenario: Scenario, found: VariantsCompared) -> str:
         }
         if any(each["a"] or each["b"] for each in outcomes.values()):
             break
-    is_risk = name in PROBABILITIES
-    _, style, gap_style = _COLUMNS[name]
+    is_risk, are_several = name in PROBABILITIES, len(outcomes) > 1
+    style, gap_style = _STYLES[name]
     key, best = min(outcomes.items(), key=lambda pair: (pair[1]["b"] or 0) * (1 if is_risk else -1))
     subject = (
-        f"probability of {wording.event(scenario, name, end)}" if is_risk else f"mean size at {end}"
+        f"probability of {wording.event(scenario, name, end)}"
+        if is_risk
+        else f"mean population size at {end}"
     )
-    gap = from_json(best["difference"])
-    interval = f" (95% interval {span(gap.low, gap.high, gap_style)})" if gap.low < gap.high else ""
-    rank = (
-        f"Among the variants it is {'lowest' if is_risk else 'highest'}, at"
-        if len(outcomes) > 1
-        else "It is"
-    )
+    gap, (baseline, value) = from_json(best["difference"]), arm_values(best, style)
+    label = f"“{scenario.label(key)}”"
+    rank = f"Among the variants it is {'lowest' if is_risk else 'highest'} with {label}, at"
     return (
-        f"In the baseline, the {subject} is {style(best['a'] or 0)}. {rank} {style(best['b'] or 0)}"
-        f"{',' * (len(outcomes) > 1)} with “{scenario.label(key)}”: a change of "
-        f"{gap_style(gap.estimate)}{' points' * is_risk}{interval}."
-        + " These replicates cannot tell that from no change." * (gap.low < 0 < gap.high)
+        f"In the baseline, the {subject} is {baseline}. "
+        f"{rank if are_several else f'With {label} it is'} {value}: a difference of "
+        f"{wording.stated(gap, gap_style, 'percentage points' * is_risk, CI)}."
+        + " The interval includes zero, so there may be no real difference."
+        * (gap.low < 0 < gap.high)
         + " So no variant does better than the baseline."
-        * (len(outcomes) > 1 and (gap.low > 0 if is_risk else gap.high < 0))
+        * (are_several and (gap.low > 0 if is_risk else gap.high < 0))
     )
 
 
-def _arms(scenario: Scenario, found: VariantsCompared) -> list[tuple[ArmResults, dict[str, Any]]]:
-    """Each arm with the style of its line, which is told apart without colour too."""
-    arms: list[tuple[ArmResults, dict[str, Any]]] = [
-        (found["baseline"], {"color": INK, "label": "Baseline"})
+def _arms(scenario: Scenario, found: VariantsCompared) -> list[tuple[str, ArmResults]]:
+    variants = [(shortened(scenario.label(x), 40), arm) for x, arm in found["variants"].items()]
+    return [("Baseline", found["baseline"]), *variants]
+
+
+def _risks_run(found: VariantsCompared) -> list[str]:
+    """Those that some replicate of some arm met."""
+    arms = [found["baseline"], *found["variants"].values()]
+    return [
+        name
+        for name in found["baseline"]["risk"]
+        if any(each and each["estimate"] for arm in arms for each in arm["risk"].get(name, ()))
     ]
-    for index, (name, variant) in enumerate(found["variants"].items()):
-        style = {"color": colour_of(index), "ls": _DASHES[(index + 1) % len(_DASHES)]}
-        arms.append((variant, style | {"label": shortened(scenario.label(name), 40)}))
-    return arms
 
 
-def _risks(scenario: Scenario, found: VariantsCompared, figure: Any) -> None:
-    names = list(found["baseline"]["risk"])
-    titles = [_COLUMNS[name][0].capitalize() for name in names]
-    for name, ax in zip(names, panels(figure, titles), strict=True):
-        keys = _draw_risk(scenario, found, name, ax)
-    add_legend(figure, keys, loc="outside upper center", ncols=3)
+def _risk_sections(scenario: Scenario, found: VariantsCompared) -> list[Section]:
+    """A risk that no replicate met gets a sentence, in place of an empty panel."""
+    names, end = _risks_run(found), wording.when(scenario, found["until"])
+    notes = [
+        wording.never_seen(
+            wording.event(scenario, name, end),
+            from_json(curve[-1]),
+            " in the baseline and in every variant",
+        )
+        for name, curve in found["baseline"]["risk"].items()
+        if name not in names
+    ]
+    if not names:
+        return [Section("Extinction risk", notes=notes, leads=True)] * bool(notes)
+    notes.append(
+        "The vertical bars are 95% confidence intervals for each curve separately, at selected "
+        "times. They are shifted slightly so that they do not overlap."
+    )
+    return [Section("Extinction risk", (), notes, partial(_risks, scenario, found, names), 4.2)]
+
+
+def _risks(scenario: Scenario, found: VariantsCompared, names: list[str], figure: Any) -> None:
+    axes = panels(figure, [wording.outcome_name(name) for name in names])
+    keys = [_draw_risk(scenario, found, name, ax) for name, ax in zip(names, axes, strict=True)]
+    add_legend(figure, keys[0], loc="outside upper center", ncols=3, handlelength=3.5)
 
 
 def draw_risk(scenario: Scenario, found: VariantsCompared, ax: Any) -> None:
-    if names := list(found["baseline"]["risk"]):
-        add_legend(ax, _draw_risk(scenario, found, names[0], ax))
+    if names := _risks_run(found):
+        add_legend(ax, _draw_risk(scenario, found, names[0], ax), handlelength=3.5)
+        ax.set_ylabel(wording.outcome_name(names[0]))
     else:
         _draw_sizes(scenario, found, ax)
 
 
 def _draw_risk(scenario: Scenario, found: VariantsCompared, name: str, ax: Any) -> list[Any]:
-    keys = []
-    for arm, style in _arms(scenario, found):
-        if name in arm["risk"]:
-            times = scenario.calendar(arm["trajectory"]["times"])
-            middle, low, high = np.array([from_json(each) for each in arm["risk"][name]]).T
-            ax.fill_between(times, low, high, color=style["color"], alpha=0.12, linewidth=0)
-            keys += ax.plot(times, middle, linewidth=2, **style)
+    curves = []
+    for label, arm in _arms(scenario, found):
+        risks = [from_json(each) for each in arm["risk"].get(name, ())]
+        curves.append((label, scenario.calendar(arm["trajectory"]["times"])[: len(risks)], risks))
+    keys = draw_curves(ax, curves)
     label_axes(ax, time_label(scenario.unit), "Cumulative probability")
-    ax.set_ylim(0, min(max(ax.get_ylim()[1], 0.02), 1.02))
+    ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
     ax.locator_params(axis="x", integer=True)
-    ax.margins(x=0)
+    ax.margins(x=0.01)
     return keys
 
 
 def _draw_sizes(scenario: Scenario, found: VariantsCompared, ax: Any) -> None:
-    keys, means = [], list[float]()
-    for arm, style in _arms(scenario, found):
-        path = arm["trajectory"]
-        keys += ax.plot(scenario.calendar(path["times"]), path["mean"], linewidth=2, **style)
-        means += path["mean"]
-    label_counts(ax, scenario.unit, suits_log_scale(means))
-    add_legend(ax, keys)
+    draw_sizes(scenario, [(label, arm["trajectory"]) for label, arm in _arms(scenario, found)], ax)

@@ -27,31 +27,36 @@ def sections(data: RunData) -> list[Section]:
     if not scenario.sites or "stopped" in data.remarks or not censuses.migrants.any():
         return []
     notes = [
-        "Net emigration is how many left a site less how many came from other sites, over the "
-        "whole run. It is above 0 at a source (orange), and below 0 at a sink (blue)."
+        "Net emigration is the number of emigrants from a site minus the number of immigrants from "
+        "other sites, over the whole run. It is positive at a source (orange) and negative at a "
+        "sink (blue)."
     ]
     if any(route.survival for route in scenario.routes):
-        notes.append("Those who died on the way count as having left, so there may be no sink.")
+        notes.append(
+            "Individuals that died while dispersing count as emigrants, so there may be no sink."
+        )
     if any(action.kind == "move" for action in scenario.actions):
-        notes.append("Translocations count too.")
+        notes.append("Translocated individuals are included.")
     if data.replicates > 1:
-        notes.append("Bars are means over the replicates, with 95% intervals.")
+        notes.append("Bars are means over the replicates, with 95% confidence intervals.")
     if _has_map(data):
         notes.append("A circle's area grows with the site's mean size.")
         if scenario.site_count > MAX_FLOW_SITES:
-            notes.append("The highest and the lowest are named.")
+            notes.append("The sites with the highest and the lowest net emigration are labelled.")
     flows = censuses.flows.mean(axis=0)
     if count := np.count_nonzero(flows):
         notes.append(
-            f"An arrow's width grows with the number who arrived, which is {size(flows.max())} for "
-            "the widest."
+            f"An arrow's width grows with the mean number of individuals that arrived, which is "
+            f"{size(float(f'{flows.max():.3g}'))} for the widest arrow."
         )
         if count > _MOST_ARROWS:
             notes.append(f"Only the {_MOST_ARROWS} largest of {count:,} flows are drawn.")
     elif not flows.size:
-        notes.append(f"Flows between pairs are recorded only for up to {MAX_FLOW_SITES} sites.")
+        notes.append(
+            f"Movements between pairs of sites are recorded only for up to {MAX_FLOW_SITES} sites."
+        )
     if not scenario.sites.places and flows.size:
-        notes.append("The sites have no places, so they are set in a ring.")
+        notes.append("The sites have no coordinates, so they are drawn in a ring.")
     height = 5.2 if _has_map(data) and scenario.site_count > 2 else 3.6
     return [Section("Sources and sinks", (), notes, partial(_draw, data, scenario.sites), height)]
 

@@ -14,15 +14,16 @@ from abm.results.individuals.inheritance import heritable, is_on_log_scale
 from abm.results.individuals.types import IndividualFindings, Lives
 
 _INEQUALITY = {
-    "gini": "  its Gini coefficient",
-    "opportunity_for_selection": "  its variance / mean²",
-    "childless": "  share with none",
+    "gini": "  Gini coefficient",
+    "opportunity_for_selection": "  opportunity for selection (variance / mean²)",
+    "childless": "  proportion with no offspring",
 }
-_OF_SITES = "These figures are of the individuals of all sites together."
+_OF_SITES = "These statistics pool the individuals of all sites."
 _OF_HERITABILITY = (
-    "Realized heritability is the slope of the young on the mean of their parents, among those "
-    "born at one time. The response is the mean of the young born since the census before, less "
-    "the mean of the trait's distribution; there is none where no young were born."
+    "Realized heritability is the slope of the regression of offspring on the mean of their "
+    "parents, within cohorts. The response to selection is the mean of the offspring born since "
+    "the previous census, minus the mean of the trait's distribution. It is undefined if no "
+    "offspring were born."
 )
 _MOST_IN_TERMINAL = 12  # stages
 
@@ -31,8 +32,8 @@ def sections(scenario: Scenario, found: IndividualFindings) -> list[Section]:
     curves = _curves(scenario, found)
     figures = [
         Section(
-            "The individuals over time",
-            notes=["Bands are 95% intervals for the means."],
+            "Individual-level statistics over time",
+            notes=["Bands are 95% confidence intervals for the means."],
             figure=partial(_draw, curves),
             figure_height=panels_height(len(curves)),
         )
@@ -42,53 +43,61 @@ def sections(scenario: Scenario, found: IndividualFindings) -> list[Section]:
         for label, value in _lines(scenario, found)
     ]
     notes = _notes(scenario, found["notes"])
-    tables = [Section("The individuals", [("", "estimate", "95% interval"), *rows], notes)]
+    if found.get("selection_differential"):
+        peers = "stage and sex" if scenario.has_two_sexes else "stage"
+        notes.append(
+            "A selection differential is the mean trait value of the parents, or of the "
+            f"individuals that died, minus the mean of their {peers}."
+        )
+    heading = "Statistics computed from the records of individuals"
+    tables = [Section(heading, [("", "Estimate", wording.CI), *rows], notes)]
     if "vital_rates" in found:
         tables.append(_matrix(scenario, found))
     return figures * bool(curves) + tables * bool(rows)
 
 
 def _lines(scenario: Scenario, found: IndividualFindings) -> list[tuple[str, JsonEstimate | None]]:
-    last = scenario.calendar(found["times"][-1])
+    last = wording.when(scenario, found["times"][-1])
     lines = [
-        (f"Mean {name} at {last:g}", means[-1]) for name, means in found["trait_means"].items()
+        (f"Mean {scenario.label(name)} at {last}", means[-1])
+        for name, means in found["trait_means"].items()
     ]
     if "vital_rates" not in found:
         return lines
     for who, by_trait in (
         ("parents", found["selection_differential"]),
-        ("those who die", found["mortality_differential"]),
+        ("deaths", found["mortality_differential"]),
     ):
-        peers = (
-            "the mean of their stage and sex" if scenario.has_two_sexes else "their stage's mean"
-        )
-        lines += [(f"{name} of {who}, less {peers}", x) for name, x in by_trait.items()]
+        lines += [
+            (f"Selection differential in {scenario.label(name)}, among {who}", x)
+            for name, x in by_trait.items()
+        ]
     for name, label in _heritable(scenario).items():
         response = found["response_to_selection"][name][-1]
         lines += [
             (f"Realized heritability of {label}", found["realized_heritability"][name]),
-            (f"  response to selection by {last:g}", response),
+            (f"  response to selection by {last}", response),
         ]
     if scenario.sexes:
         of_mothers, of_fathers = _parents(scenario)
         lives = [
-            (f"Net reproductive rate R0{_age_reached(found)}", found["net_reproductive_rate"]),
-            *_success(f"Lifetime offspring {of_mothers}", found),
-            *_success(f"Lifetime offspring {of_fathers}", found["fathers"]),
+            (f"Net reproductive rate, R0{_age_reached(found)}", found["net_reproductive_rate"]),
+            *_success(f"Lifetime reproductive success {of_mothers}", found),
+            *_success(f"Lifetime reproductive success {of_fathers}", found["fathers"]),
         ]
     else:
         assert found["lineages"]
         lives = [
             *_success("Lifetime reproductive success", found),
-            ("Founders with a living line", found["lineages"][-1]),
-            ("  effective number", found["effective_lineages"]),
+            ("Founder lineages surviving", found["lineages"][-1]),
+            ("  effective number of lineages", found["effective_lineages"]),
         ]
-    removed = [("Removed by actions", found["removed"])]
+    removed = [("Individuals removed by management actions", found["removed"])]
     return [*lives, *removed * (from_json(found["removed"]).estimate > 0), *lines]
 
 
 def _parents(scenario: Scenario) -> tuple[str, str]:
-    return ("of a female", "of a male") if scenario.has_two_sexes else ("as mother", "as father")
+    return ("of females", "of males") if scenario.has_two_sexes else ("as mother", "as father")
 
 
 def _heritable(scenario: Scenario) -> dict[str, str]:
@@ -134,17 +143,18 @@ def _matrix(scenario: Scenario, found: IndividualFindings) -> Section:
     name, value = (
         ("λ", rates["lambda"]) if "lambda" in rates else ("growth rate", rates["growth_rate"])
     )
-    growth = "" if value is None else f" Its {name} is {value:.4g}."
+    growth = "" if value is None else f" The {name} of this matrix is {value:.4g}."
     who, births = "individuals", ""
     if scenario.sexes:
-        births = " Births are counted for their mothers."
+        births = " Offspring are attributed to their mothers."
     if scenario.has_two_sexes:
-        who, births = "females", " Births are of daughters alone."
+        who, births = "females", " Only daughters are counted as births."
     return Section(
-        f"Vital rates, estimated from the {who} (column = from, row = to)",
+        f"Vital rates estimated from the simulated {who}",
         [("", *stages), *rows],
         [
-            "Events for each individual and unit of time, without removals by actions."
+            "Each entry is the rate from the column's stage to the row's stage, per individual and "
+            f"per {wording.time_unit(scenario.unit)}. Removals by management actions are excluded."
             + births
             + growth
         ],
@@ -161,13 +171,17 @@ def _curves(scenario: Scenario, found: IndividualFindings) -> list[tuple[str, st
             whose = {"Survivorship of females": found, "Survivorship of males": found["fathers"]}
         for title, lives in whose.items():
             ages, shares = lives["survivorship"]["age"], lives["survivorship"]["share"]
-            curves.append((title, time.replace("Time", "Age"), "Share alive", ages, shares))
+            curves.append(
+                (title, time.replace("Time", "Age"), "Proportion surviving", ages, shares)
+            )
         if found["lineages"]:
-            curves.append(("Founders' lines", time, "Lines alive", times, found["lineages"]))
+            curves.append(
+                ("Founder lineages", time, "Lineages surviving", times, found["lineages"])
+            )
     for name, means in found["trait_means"].items():
-        curves.append((name, time, "Mean among the living", times, means))
+        curves.append((scenario.label(name), time, "Mean of living individuals", times, means))
     for name, means in found.get("response_to_selection", {}).items():
-        title = f"Response of {_heritable(scenario)[name]}"
+        title = f"Response to selection in {_heritable(scenario)[name]}"
         curves.append((title, time, "Mean change at birth", times, means))
     return curves
 

@@ -31,7 +31,8 @@ def sentence(bands: Bands | None) -> str:
         return ""
     inside, counts = bands.total.inside, plural(bands.total.counts, "field count")
     return (
-        f" Of {counts}, {inside:,} {'falls' if inside == 1 else 'fall'} inside the {_LEVEL} band."
+        f" Of {counts}, {inside:,} {'falls' if inside == 1 else 'fall'} inside the model's "
+        f"{_LEVEL} prediction interval."
     )
 
 
@@ -52,15 +53,15 @@ def tables(bands: Bands | None) -> list[Section]:
     series = bands.counts.series
     tallies = [(each.label, bands.tally([column])) for column, each in enumerate(series)]
     tallies = [*tallies * (len(series) <= _MOST_ROWS), *[("All", bands.total)] * (len(series) > 1)]
-    rows: list[tuple[str, ...]] = [("", "counts", "inside the band", "below", "above")]
+    rows: list[tuple[str, ...]] = [("", "Counts", "Inside the interval", "Below", "Above")]
     rows += [(label, *(f"{x:,}" for x in tally)) for label, tally in tallies]
     share = f"{sentence(bands).strip()[:-1]} ({bands.total.inside / bands.total.counts:.0%})."
     if not math.isnan(bands.expected):
         share += (
-            f" Counts simulated from the model itself have {bands.expected:.0%} inside on average, "
-            f"and in one population in twenty {bands.expected_least:.0%} or less."
+            f" If the model were correct, {bands.expected:.0%} would fall inside on average, and "
+            f"{bands.expected_least:.0%} or less in one population in twenty."
         )
-    meaning = f"The band includes the error of counting. {bands.observed.error.sentence}"
+    meaning = f"The interval includes observation error. {bands.observed.error.sentence}"
     return [Section("Field counts", rows, [share, meaning, NO_TEST, *bands.notes])]
 
 
@@ -70,13 +71,18 @@ def figures(bands: Bands | None) -> list[Section]:
     labels = [each.label for each in bands.counts.series]
     drawn = drawn_stages(labels)
     note = (
-        f"At each time the band holds the middle {_LEVEL} of the counts that the replicates would "
-        f"give. {bands.observed.error.sentence}"
+        f"The band is the {_LEVEL} prediction interval: at each time, it holds the middle {_LEVEL} "
+        f"of the counts that a survey of the simulated populations would give. "
+        f"{bands.observed.error.sentence}"
     )
     if len(drawn) < len(labels):
         note += f" Only {len(drawn)} of the {len(labels)} series of counts are drawn."
     height = panels_height(len(drawn)) + 0.6
-    return [Section("Field counts over the run", (), [note], partial(_draw, bands, drawn), height)]
+    return [
+        Section(
+            "Field counts and model predictions", (), [note], partial(_draw, bands, drawn), height
+        )
+    ]
 
 
 def _draw(bands: Bands, columns: list[int], figure: Any) -> None:
@@ -92,12 +98,22 @@ def _draw(bands: Bands, columns: list[int], figure: Any) -> None:
         )
         dots = {"linestyle": "", "markersize": 4.5, "clip_on": False, "zorder": 3}
         keys = [
-            *ax.plot(times, median, color=PALETTE[0], label="median"),
+            *ax.plot(times, median, color=PALETTE[0], label="Median prediction"),
             ax.fill_between(
-                times, low, high, color=PALETTE[0], alpha=0.2, lw=0, label=f"{_LEVEL} band"
+                times,
+                low,
+                high,
+                color=PALETTE[0],
+                alpha=0.2,
+                lw=0,
+                label=f"{_LEVEL} prediction interval",
             ),
-            *ax.plot(when[inside], values[inside], "o", color=INK, label="count inside"),
-            *ax.plot(when[~inside], values[~inside], "D", color=PALETTE[1], label="count outside"),
+            *ax.plot(
+                when[inside], values[inside], "o", color=INK, label="Count inside the interval"
+            ),
+            *ax.plot(
+                when[~inside], values[~inside], "D", color=PALETTE[1], label="Count outside it"
+            ),
         ]
         for key in keys[2:]:
             key.set(**dots, in_layout=False)

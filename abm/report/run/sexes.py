@@ -8,18 +8,12 @@ import numpy as np
 from abm.estimate import Estimate
 from abm.report import style
 from abm.report.run.summary import BAND_NAME, breeding_label
+from abm.report.wording import outcome_unit
 from abm.report.write_up import Section
 from abm.results import breeding
 from abm.results.run_data import RunData
 from abm.results.statistic import band
 from abm.results.summary import by_sex
-
-_LABELS = {
-    breeding.UNMATED: "Share of those seeking",
-    "gene_diversity": "1 − mean kinship",
-    breeding.WITHIN_SITES: "1 − mean kinship",
-    "inbreeding": "Coefficient F",
-}
 
 
 def sections(data: RunData) -> list[Section]:
@@ -31,19 +25,26 @@ def sections(data: RunData) -> list[Section]:
         stages = style.drawn_stages(scenario.stages) if scenario.stages[1:] else []
         notes = [f"Lines are means, and bands hold the {BAND_NAME}."] * (data.replicates > 1)
         draw = partial(_draw_sexes, data, times, stages)
-        found.append(Section("Each sex", (), notes, draw, style.panels_height(len(stages) + 1)))
+        found.append(
+            Section("Population size by sex", (), notes, draw, style.panels_height(len(stages) + 1))
+        )
     curves = {
         name: values[:reached]
         for name, values in breeding.over_time(scenario, data.censuses).items()
         if np.isfinite(values[:reached]).any()
     }
     if curves:
-        notes = ["Bands are 95% intervals."] * (data.replicates > 1)
+        notes = ["Bands are 95% confidence intervals."] * (data.replicates > 1)
         if breeding.UNMATED in curves:
-            notes.append("The share without a mate is for the time since the census before.")
+            notes.append(
+                "The proportion without a mate refers to the period since the previous census."
+            )
         if has_genetics := "inbreeding" in curves:
-            notes.append("Each time's genetics are those of the replicates not then extinct.")
-        heading = "Mates and genetics" if has_genetics else "Mates"
+            notes.append(
+                "Gene diversity (1 − mean kinship) and inbreeding are averaged over the replicates "
+                "that survive at each time."
+            )
+        heading = "Mate finding and genetics" if has_genetics else "Mate finding"
         draw = partial(_draw_curves, data, times, curves)
         found.append(
             Section(heading, (), [" ".join(notes)], draw, style.panels_height(len(curves)))
@@ -63,7 +64,7 @@ def _draw_sexes(data: RunData, times: Any, stages: list[int], figure: Any) -> No
             curves[..., 0][curves[..., 0] == 0] = np.nan
         keys = [
             style.draw_estimates(ax, times, curves[:, sex], style.colour_of(sex), label)
-            for sex, label in enumerate(["females", "males"])
+            for sex, label in enumerate(["Females", "Males"])
         ]
         keys[1].set_linestyle("--")
         style.label_counts(ax, scenario.unit, is_log and bool(sizes.any()))
@@ -74,7 +75,9 @@ def _draw_curves(data: RunData, times: Any, curves: dict[str, list[Estimate]], f
     titles = [breeding_label(data.scenario, name) for name in curves]
     for ax, (name, values) in zip(style.panels(figure, titles), curves.items(), strict=True):
         style.draw_estimates(ax, times, values)
-        style.label_axes(ax, style.time_label(data.scenario.unit), _LABELS[name])
+        style.label_axes(
+            ax, style.time_label(data.scenario.unit), outcome_unit(name, data.scenario.unit)
+        )
         ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
         if name.startswith("gene_diversity"):
             ax.set_ylim(top=1)

@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from abm.report.wording import DOUBT, chance, number, shortened, signed, size, when, with_interval
+from abm.report.wording import (
+    CI,
+    DOUBT,
+    chance,
+    number,
+    shortened,
+    signed,
+    size,
+    when,
+    with_interval,
+)
 from abm.report.write_up import Section
 from abm.results import sites
 from abm.results.run_data import RunData
@@ -10,8 +20,8 @@ from abm.results.run_data import RunData
 _MOST_ON_TERMINAL, _AT_EACH_END = 12, 5
 _MOST_UNFOLDED = 40
 SEEN_AT_CENSUSES = (
-    "Extinctions and recolonizations are those seen from one census to the next: a site that is "
-    "lost and regained in between shows neither."
+    "Local extinctions and recolonizations are counted from one census to the next, so they are "
+    "missed if a site goes extinct and is recolonized between two censuses."
 )
 
 
@@ -36,31 +46,35 @@ def for_page(data: RunData) -> list[Section]:
         return []
     rows, notes = _at_the_end(data, list(data.sites), data.has_genetics)
     if data.has_genetics:
-        notes.append("A site's gene diversity is that of the replicates in which it is occupied.")
+        notes.append(
+            "A site's gene diversity is averaged over the replicates in which it is occupied."
+        )
     is_folded = len(data.sites) > _MOST_UNFOLDED
     return [
         Section(_heading(data), rows, notes, is_folded=is_folded),
-        Section("Each site over the whole run", *_over_the_run(data), is_folded=is_folded),
+        Section(
+            "Occupancy and dispersal by site, over the whole run",
+            *_over_the_run(data),
+            is_folded=is_folded,
+        ),
     ]
 
 
 def _heading(data: RunData) -> str:
-    return f"Each site at {when(data.scenario, data.scenario.settings.until)}"
+    return f"Results by site at {when(data.scenario, data.scenario.settings.until)}"
 
 
 def _at_the_end(
     data: RunData, names: list[str], with_diversity: bool
 ) -> tuple[list[list[str]], list[str]]:
     """The rows, and their notes."""
-    columns = {"final_size": ("mean size", size)}
+    columns = {"final_size": ("Mean size", size)}
     if data.scenario.settings.engine != "expected":
-        columns["extinction_probability"] = ("extinct", chance)
+        columns["extinction_probability"] = ("Probability of being extinct", chance)
     if with_diversity:
-        columns["gene_diversity"] = ("gene diversity", size)
+        columns["gene_diversity"] = ("Gene diversity", size)
     width = 1 if data.replicates == 1 else 2
-    rows = [
-        ["site", *(x for title, _ in columns.values() for x in (title, "95% interval")[:width])]
-    ]
+    rows = [["Site", *(x for title, _ in columns.values() for x in (title, CI)[:width])]]
     notes: dict[str, None] = {}
     for name in names:
         rows.append([data.scenario.label(name)])
@@ -71,26 +85,31 @@ def _at_the_end(
     return rows, [note for note in notes if note and width > 1]
 
 
+def _mean(value: float) -> str:
+    """One that is shown with no interval."""
+    return number(float(f"{value:.3g}") if value < 100 else round(value))
+
+
 def _over_the_run(data: RunData) -> tuple[list[list[str]], list[str]]:
     scenario, censuses = data.scenario, data.censuses
-    columns, notes = {"site": [scenario.label(name) for name in data.sites]}, []
+    columns, notes = {"Site": [scenario.label(name) for name in data.sites]}, []
     if scenario.settings.engine != "expected":
         is_occupied = sites.occupied(scenario, censuses, slice(None))
-        columns["censuses occupied"] = [chance(x) for x in is_occupied.mean(axis=(0, 1))]
+        columns["Censuses occupied"] = [chance(x) for x in is_occupied.mean(axis=(0, 1))]
         events = sites.turnover(is_occupied)
         for title, happened in (
-            ("extinctions", events.extinctions),
-            ("recolonizations", events.recolonizations),
+            ("Local extinctions", events.extinctions),
+            ("Recolonizations", events.recolonizations),
         ):
-            columns[title] = [size(x) for x in happened.sum(axis=1).mean(axis=0)]
+            columns[title] = [_mean(x) for x in happened.sum(axis=1).mean(axis=0)]
         notes.append(SEEN_AT_CENSUSES)
     left, came = np.transpose(censuses.migrants.mean(axis=0))
-    columns |= {"left": [*map(number, left)], "came": [*map(number, came)]}
+    columns |= {"Emigrants": [*map(_mean, left)], "Immigrants": [*map(_mean, came)]}
     nets, cautions = sites.net_emigration(censuses), []
     shown = [with_interval(each.value, signed, each.is_doubtful) for each in nets]
-    columns["net emigration"] = [estimate for estimate, _ in shown]
+    columns["Net emigration"] = [estimate for estimate, _ in shown]
     if data.replicates > 1:
-        columns["95% interval"] = [interval for _, interval in shown]
+        columns[CI] = [interval for _, interval in shown]
         notes.insert(0, "These are means over the replicates.")
         cautions = list(dict.fromkeys(f"{DOUBT} {each.note}" for each in nets if each.note))
     rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]

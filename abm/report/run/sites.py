@@ -27,22 +27,26 @@ def sections(data: RunData) -> list[Section]:
         return []
     figures, count = _OverTime(data), len(data.sites)
     height = 1.4 + 0.16 * min(max(count, 12), 32)
-    rows = "Each row is a site, in the order of their mean sizes over the run."
-    rows += " Only some are named." * (count > _MOST_NAMES)
+    rows = "Each row is a site. The sites are ordered by their mean size over the run."
+    rows += " Only some of them are labelled." * (count > _MOST_NAMES)
     if count <= _MOST_PANELS:
         notes = [f"Lines are means, and bands hold the {BAND_NAME}."] * (data.replicates > 1)
         notes.append("Each site has its own vertical scale.")
-        found = [Section("Each site", (), notes, figures.draw_sizes, style.panels_height(count))]
+        found = [
+            Section(
+                "Population size by site", (), notes, figures.draw_sizes, style.panels_height(count)
+            )
+        ]
     else:
-        found = [Section("Each site", (), [rows], figures.draw_size_map, height)]
+        found = [Section("Population size by site", (), [rows], figures.draw_size_map, height)]
     if data.scenario.settings.engine != "expected":
         notes = [_meaning_of_occupied(data)]
         if count <= len(style.PALETTE):
-            notes += ["Bands are 95% intervals."] * (data.replicates > 1)
-            found.append(Section("Occupancy", (), notes, figures.draw_occupancy, 3.2))
+            notes += ["Bands are 95% confidence intervals."] * (data.replicates > 1)
+            found.append(Section("Site occupancy", (), notes, figures.draw_occupancy, 3.2))
         else:
             found.append(
-                Section("Occupancy", (), [*notes, rows], figures.draw_occupancy_map, height)
+                Section("Site occupancy", (), [*notes, rows], figures.draw_occupancy_map, height)
             )
         notes = [f"Lines are means, and the band holds the {BAND_NAME}."] * (data.replicates > 1)
         heading = "Local extinctions and recolonizations"
@@ -51,9 +55,10 @@ def sections(data: RunData) -> list[Section]:
 
 
 def _meaning_of_occupied(data: RunData) -> str:
-    rule = "has two or more" if data.scenario.sexes else "has anyone"
+    rule = "two individuals" if data.scenario.sexes else "one individual"
     return (
-        f"A site is occupied while it {'has both sexes' if data.scenario.has_two_sexes else rule}."
+        "A site counts as occupied while it holds "
+        f"{'both sexes' if data.scenario.has_two_sexes else f'at least {rule}'}."
     )
 
 
@@ -86,31 +91,31 @@ class _OverTime:
             name = shortened(self._names[site], 24)
             keys.append(style.draw_estimates(ax, self._times, drawn, style.colour_of(site), name))
             keys[-1].set_linestyle(_DASHES[site % len(_DASHES)])
-        self._label(ax, "Replicates occupied")
+        self._label(ax, "Probability of occupancy")
         ax.set_ylim(-0.02, 1.02)
         ax.yaxis.set_major_formatter(PercentFormatter(1))
         style.add_legend(figure, keys, loc="outside right upper")
 
     def draw_occupancy_map(self, figure: Any) -> None:
-        shares, label = self._is_occupied.mean(axis=0), "Replicates occupied"
+        shares, label = self._is_occupied.mean(axis=0), "Probability of occupancy"
         self._draw_map(figure, shares, PowerNorm(1, 0, 1), label=label, format=PercentFormatter(1))
 
     def draw_turnover(self, figure: Any) -> None:
         (left, right), totals = figure.subplots(1, 2), self._is_occupied.sum(axis=2)
         curves = np.column_stack([totals.mean(axis=0), *band(totals)])
         style.draw_estimates(left, self._times, curves)
-        self._label(left, f"Occupied sites, of {len(self._names):,}")
+        self._label(left, f"Occupied sites (out of {len(self._names):,})")
         left.set_ylim(0, 1.03 * len(self._names))
         left.locator_params(axis="y", integer=True)
         events, keys = sites.turnover(self._is_occupied), []
-        kinds = {"extinctions": events.extinctions, "recolonizations": events.recolonizations}
+        kinds = {"Local extinctions": events.extinctions, "Recolonizations": events.recolonizations}
         if events.first_colonizations.any():
-            kinds["first colonizations"] = events.first_colonizations
+            kinds["First colonizations"] = events.first_colonizations
         for index, (label, happened) in enumerate(kinds.items()):
             means, colour = happened.sum(axis=2).mean(axis=0), style.colour_of(index + 1)
             look = {"color": colour, "ls": _DASHES[index], "marker": "o" * (len(means) <= 12)}
             keys += right.plot(self._times[1:], means, label=label, markersize=4, **look)
-        self._label(right, "Since the census before")
+        self._label(right, "Mean number per census interval")
         right.set_ylim(0, max(right.get_ylim()[1], 0.1))
         style.add_legend(figure, keys, loc="outside upper right", ncols=3)
 

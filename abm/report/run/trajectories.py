@@ -1,6 +1,7 @@
 """Counts over time: the replicates' mean and spread, under the aggregate projection."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ from abm.report.style import (
 from abm.results.run_data import RunData
 from abm.results.statistic import band
 
+_MARKERS, _OF_SUMS = "osD^vP", "#777777"
+
 
 class Trajectories:
     """Only the censuses that every replicate reached: a mean over the rest would be biased."""
@@ -31,7 +34,8 @@ class Trajectories:
     def __init__(self, data: RunData) -> None:
         self.data = data
         reached = ~np.isnan(data.censuses.counts[..., 0]).any(axis=0)
-        self.times = data.scenario.calendar(np.array(data.scenario.settings.census_times)[reached])
+        self._elapsed = np.array(data.scenario.settings.census_times)[reached]
+        self.times = data.scenario.calendar(self._elapsed)
         self.counts = data.censuses.counts[:, reached]
         projected = data.projection.counts if data.projection else None
         self.projected = None if projected is None else projected[reached]
@@ -46,8 +50,34 @@ class Trajectories:
             keys.append(
                 Line2D([], [], color=colour_of(index), label=self.data.scenario.label(stage))
             )
+        keys += self._keys(INK) + self._draw_observed(ax)
         self._finish(ax)
-        add_legend(ax, keys + self._keys(INK), ncols=math.ceil(len(stages) / 12))
+        add_legend(ax, keys, ncols=math.ceil(len(stages) / 12))
+
+    def _draw_observed(self, ax: Axes) -> list[Any]:
+        """A stage's counts have its colour. Those of several stages get their own curve."""
+        if not (bands := self.data.bands):
+            return []
+        scenario, counts, keys = self.data.scenario, bands.counts, []
+        for column in drawn_stages([each.label for each in counts.series]) if counts.series else ():
+            series, marker = counts.series[column], _MARKERS[column % len(_MARKERS)]
+            stages = [scenario.stages.index(stage) for stage in series.stages]
+            colour = _OF_SUMS if stages[1:] else colour_of(stages[0])
+            if stages[1:] or series.site or series.sex:
+                every = replace(counts, times=self._elapsed, series=(series,))
+                means = every.of(self.data.censuses, scenario).mean(axis=0)[:, 0]
+                label = f"Mean of replicates: {series.label}"
+                keys += ax.plot(self.times, self._shown(means), ":", color=colour, label=label)
+            keys += ax.plot(
+                scenario.calendar(counts.times),
+                self._shown(counts.values[:, column]),
+                marker,
+                color=colour,
+                markeredgecolor=INK,
+                clip_on=False,
+                label=f"Observed: {series.label}",
+            )
+        return keys
 
     def draw_total(self, figure: Figure) -> None:
         ax = figure.subplots()
@@ -84,8 +114,8 @@ class Trajectories:
     def _keys(self, colour: str) -> list[Any]:
         keys: list[Any] = []
         if self.data.replicates > 1:
-            keys.append(Line2D([], [], color=colour, linewidth=2.4, label="mean of replicates"))
-            keys.append(Patch(color=colour, alpha=0.2, linewidth=0, label=BAND_NAME))
+            keys.append(Line2D([], [], color=colour, linewidth=2.4, label="Mean of replicates"))
+            keys.append(Patch(color=colour, alpha=0.2, linewidth=0, label=BAND_NAME.capitalize()))
         if self.projected is not None:
-            keys.append(Line2D([], [], color=INK, lw=1.1, ls="--", label="aggregate projection"))
+            keys.append(Line2D([], [], color=INK, lw=1.1, ls="--", label="Aggregate projection"))
         return keys

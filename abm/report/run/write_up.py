@@ -1,22 +1,19 @@
 """A run, written up."""
 
-from functools import partial
-
 from abm.report.methods import odd_paragraph
 from abm.report.run import individuals, observed, sexes, site_table, summary, uncertainty
 from abm.report.style import drawn_stages, drawn_stages_note, panels_height
-from abm.report.wording import when
 from abm.report.write_up import Section, WriteUp
 from abm.results.run_data import RunData
 
 _ONLY_SIMULATION_ERROR = (
-    "An interval shows the error left by running a limited number of replicates. It says nothing "
-    "of errors in the rates themselves."
+    "The confidence intervals reflect only simulation (Monte Carlo) error. They do not include "
+    "uncertainty in the vital rates themselves."
 )
 _WITH_UNCERTAINTY = (
-    "Each replicate drew its own uncertain parameters, so the probabilities and the range of the "
-    "replicates include what is not known of them. An interval shows only the error left by "
-    "running a limited number of replicates."
+    "Each replicate drew its own values of the uncertain parameters, so the probabilities and the "
+    "range of the replicates include parameter uncertainty. The confidence intervals reflect only "
+    "simulation (Monte Carlo) error."
 )
 
 
@@ -25,7 +22,7 @@ def write_up(data: RunData, with_figures: bool) -> WriteUp:
     scenario, is_stopped = data.scenario, "stopped" in data.remarks
     sections = _figures(data) if with_figures else []
     if not is_stopped:
-        heading = f"At {when(scenario, scenario.settings.until)}"
+        heading = summary.table_heading(data)
         notes = [
             *summary.summary_notes(data),
             _WITH_UNCERTAINTY if scenario.uncertainty else _ONLY_SIMULATION_ERROR,
@@ -34,8 +31,9 @@ def write_up(data: RunData, with_figures: bool) -> WriteUp:
     sections += uncertainty.sections(data) + observed.tables(data.bands) + site_table.for_page(data)
     if (age := data.age_at_first_breeding) is not None:
         note = (
-            f"The rules let an individual first breed at age {age:g}: that many steps after its "
-            "own birth. If your species differs, check the stages and when the census is taken."
+            f"In this model an individual can first breed at age {age:g}, counted in time steps "
+            "from its birth. If your species differs, check the stages and the "
+            "timing of the census."
         )
         sections.append(Section("Age at first breeding", notes=[note]))
     if data.individuals:
@@ -58,28 +56,27 @@ def write_up(data: RunData, with_figures: bool) -> WriteUp:
 
 
 def _figures(data: RunData) -> list[Section]:
-    from abm.report.run import sites
+    from abm.report.run import sites, viability
     from abm.report.run.trajectories import Trajectories
-    from abm.report.run.viability import draw_viability
 
     trajectories, stages = Trajectories(data), len(data.scenario.stages)
     if not len(trajectories.times):
         return []
-    sections = [Section("The whole population", (), _caption(data), trajectories.draw_total)]
+    sections = [Section("Total population size", (), _caption(data), trajectories.draw_total)]
     sections += observed.figures(data.bands)
     if stages > 1:
-        note = "Lines and bands are as above. Each stage has its own vertical scale."
+        note = (
+            "Lines and bands have the same meaning as for the total. Each stage "
+            "has its own vertical scale."
+        )
         note += drawn_stages_note(data.scenario.stages)
         height = panels_height(len(drawn_stages(data.scenario.stages)))
-        sections.append(Section("Each stage", (), [note], trajectories.draw_stages, height))
+        sections.append(
+            Section("Population size by stage", (), [note], trajectories.draw_stages, height)
+        )
     sections += sexes.sections(data)
     if "stopped" not in data.remarks and data.replicates > 1:
-        notes = [
-            "Sizes are followed at every step or event. Here the bands are 95% intervals for the "
-            "chances.",
-            data.exact_extinction.note,
-        ]
-        sections.append(Section("Viability", (), notes, partial(draw_viability, data), 3.4))
+        sections.append(viability.section(data))
     return sections + sites.sections(data)
 
 
@@ -88,14 +85,16 @@ def _caption(data: RunData) -> list[str]:
     notes = [data.projection.note]
     if data.replicates > 1:
         band = (
-            f"The band holds the {summary.BAND_NAME}, extinct ones included. It shows how "
-            "populations differ, and is not an interval for the mean."
+            f"The band holds the {summary.BAND_NAME}, including extinct ones. It shows how much "
+            "populations vary, and is not a confidence interval for the mean."
         )
         notes.insert(0, band)
     if data.agent and data.projection.counts is not None:
         notes.append(
-            f"It follows the scenario's rules, and knows nothing of what {data.agent} changes."
+            f"The projection follows the scenario's rules, without the changes that "
+            f"the agent class "
+            f"{data.agent} makes."
         )
     if "stopped" in data.remarks:
-        notes.append("Only the times that every replicate reached are drawn.")
+        notes.append("Only the times that every replicate reached are shown.")
     return notes

@@ -18,12 +18,15 @@ from abm.results.individuals.tallies import mean_among_living
 from abm.results.individuals.types import IndividualFindings, VitalRates
 
 _UNDEFINED = (
-    "What is undefined had no individuals to rest on, or too few replicates for an interval."
+    "A missing value had no individuals to be estimated from, or too few replicates for an "
+    "interval."
 )
-_NO_BIRTHS = "A census has a response only if young were born since the one before."
+_NO_BIRTHS = (
+    "The response to selection is defined only if offspring were born since the previous census."
+)
 _NO_LINES = (
-    "With two parents the founders' lines merge, so they are not counted. Gene diversity, under "
-    "[genetics], measures what is left of the founders."
+    "With two parents the founder lineages merge, so they are not counted. Gene diversity, under "
+    "[genetics], measures how much of the founders' variation remains."
 )
 
 

@@ -148,37 +148,46 @@ def _whole_life(course: LifeCourse, future_offspring: float) -> float:
 
 def _coverage_notes(course: LifeCourse, inequality_age: float, is_seen: bool) -> dict[str, str]:
     if not len(course.ages):
-        reason = "No newborn could be followed, so there are no figures by age. Run it for longer."
+        reason = (
+            "No newborn could be followed, so there are no age-specific statistics. "
+            "Use a longer run."
+        )
         return dict.fromkeys(("lifetime_reproductive_success", "inequality"), reason)
     notes = {}
     if (alive := course.survivorship[0, -1]) >= 1e-12:
         notes["lifetime_reproductive_success"] = (
-            f"Lives could be followed to age {course.ages[-1]:g}, when {100 * alive:.2g}% were "
+            f"Individuals were followed to age {course.ages[-1]:g}, when {100 * alive:.2g}% were "
             "still alive. Offspring are counted up to that age: a longer run would see more."
         )
-        notes["inequality"] = f"Inequality is of the offspring up to age {inequality_age:g}."
+        notes["inequality"] = (
+            f"Reproductive inequality counts offspring up to age {inequality_age:g}."
+        )
     if not is_seen:
         notes["inequality"] = (
-            f"Lives were followed from birth only to age {inequality_age:g}. More than "
-            f"{1 - _MOST_OF_A_LIFE:.0%} of a life's offspring may come later, so their inequality "
-            "is not given. Run it for longer."
+            f"Individuals were followed from birth only to age {inequality_age:g}. More than "
+            f"{1 - _MOST_OF_A_LIFE:.0%} of lifetime offspring may come later, so reproductive "
+            "inequality "
+            "is not given. Use a longer run."
         )
     return notes
 
 
 def _membership_notes(kinds: int, unknown: int, atypical: int) -> dict[str, str]:
     notes = {}
-    sentences = [f"The {kinds} kinds of newborn count by their shares of the births."] * (kinds > 1)
+    sentences = [
+        f"The {kinds} kinds of newborn are weighted by their proportions of all births."
+    ] * (kinds > 1)
     if atypical:
         sentences.append(
-            f"{atypical:,} founders or arrivals are left out of the figures by age, since they "
+            f"{atypical:,} founders or arrivals are left out of the age-specific "
+            f"statistics, since they "
             "may differ from others of their age, in stage, traits or history."
         )
     if sentences:
         notes["survivorship"] = " ".join(sentences)
     if unknown:
         notes["unknown_ages"] = (
-            f"{unknown:,} founders or arrivals are left out of the figures by age, "
+            f"{unknown:,} founders or arrivals are left out of the age-specific statistics, "
             "since the scenario does not say how old they were."
         )
     return notes
