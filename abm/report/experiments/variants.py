@@ -117,7 +117,7 @@ def _tables(scenario: Scenario, found: VariantsCompared) -> list[Section]:
         if names or cautions:
             rows = _rows(scenario, found, names) if names else []
             told = [*dict.fromkeys(meanings * bool(names) + cautions)]
-            sections.append(Section(heading, rows, told, leads=bool(names)))
+            sections.append(Section(heading, rows, told, leads=not sections))
     return sections
 
 
@@ -236,7 +236,7 @@ def _risk_sections(scenario: Scenario, found: VariantsCompared) -> list[Section]
         if name not in names
     ]
     if not names:
-        return [Section("Extinction risk", notes=notes, leads=True)] * bool(notes)
+        return [Section("Extinction risk", notes=notes)] * bool(notes)
     notes.append(
         "The vertical bars are 95% confidence intervals for each curve separately, at selected "
         "times. They are shifted slightly so that they do not overlap."

@@ -33,8 +33,12 @@ def sections(data: RunData) -> list[Section]:
         for name, values in breeding.over_time(scenario, data.censuses).items()
         if np.isfinite(values[:reached]).any()
     }
+    # A panel of zeros would be empty. The table has the proportion and its upper limit.
+    if all_mated := not any(x.estimate > 0 for x in curves.get(breeding.UNMATED, [Estimate(1)])):
+        del curves[breeding.UNMATED]
     if curves:
         notes = ["Bands are 95% confidence intervals."] * (data.replicates > 1)
+        notes += ["Every individual that sought a mate found one."] * all_mated
         if breeding.UNMATED in curves:
             notes.append(
                 "The proportion without a mate refers to the period since the previous census."
