@@ -73,11 +73,6 @@ def percent_change(share: float) -> str:
     return f"{100 * share:+,.0f}%" if abs(share) >= 0.1 else f"{100 * share:+.1f}%"
 
 
-def capitalized(text: str) -> str:
-    """Only the first letter changes, since a label may hold a symbol."""
-    return text[:1].upper() + text[1:]
-
-
 def outcome_name(key: str) -> str:
     names = {
         "final_size": "Mean final size",

@@ -25,7 +25,7 @@ def test_from_a_file_to_an_analysis_and_individuals_on_the_command_line():
     from_scenario = abm.matrix("t.toml")
     for key in ("lambda", "net_reproductive_rate", "life_expectancy"):
         assert from_file[key] == pytest.approx(from_scenario[key])
-    assert "exact, by theory" in invoke("run", "t.toml", "--until", 3, "--no-report")[0]
+    assert "exact value, from theory" in invoke("run", "t.toml", "--until", 3, "--no-report")[0]
 
 
 def test_several_matrices_become_an_environment():

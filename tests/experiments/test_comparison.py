@@ -94,7 +94,7 @@ def test_a_release_on_the_last_step_does_not_hide_extinction():
     assert_within_error([b["ever_extinct"], b["below_threshold"]] - wanted, error)
     grid = abm.sweep(one_stage(3, 0.5, **release), vary={"actions.1.add": [0, 9]}, **options)
     for text in (str(found).replace("\n", " "), str(grid).replace("\n", " ")):
-        assert f"{b['ever_extinct']:.1%}" in text
+        assert f"{b['ever_extinct']:.0%}" in text
         assert text.index("extinction by step 4") < text.index("below 2") < text.index("mean")
 
 

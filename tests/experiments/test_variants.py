@@ -103,9 +103,13 @@ def test_a_matrix_entry_by_name():
 
 def test_the_command_leads_with_one_table_and_its_folder_opens():
     out, _ = invoke("compare", "viability", "--replicates", 40, "--out", "o", "--workers", 1)
-    assert "By year 2075" in out and "A larger reserve" in out
+    assert "Results at year 2075" in out and "A larger reserve" in out
     page = Path("o/report.html").read_text(encoding="utf-8")
-    assert page.index("quasi-extinction") < page.index("Cumulative risk") < page.index("Mean size")
+    assert (
+        page.index("Quasi-extinction")
+        < page.index("Extinction risk")
+        < page.index("Population size")
+    )
     saved = json.loads(Path("o/analysis.json").read_text(encoding="utf-8"))
     assert abm.reopen("o")["variants"] == saved["variants"]
 

@@ -33,7 +33,7 @@ def test_the_page_stands_alone_with_bands_projection_and_life_cycle():
     assert all(link.startswith("#") for link in page.links)
     for words in (
         "middle 90% of replicates",
-        "through that replicate's years",
+        "in the same sequence of environments",
         "adult with yearlings → two years old",
         "seed 1",
     ):
@@ -48,7 +48,7 @@ def test_the_page_says_why_there_is_no_projection():
 def test_the_page_of_a_stopped_run():
     with pytest.raises(abm.LimitError) as stop:
         abm.run("earthworm", replicates=3, max_individuals=500)
-    assert "outgrew the limit" in Page(stop.value.result).text
+    assert "grew beyond the limit" in Page(stop.value.result).text
 
 
 @pytest.mark.parametrize("factor", [1e28, 1e-30])
@@ -146,7 +146,7 @@ def test_every_report_has_one_order_and_keeps_text_as_text(command, stages, surv
 def test_figures_are_saved_on_request_and_replaced_with_their_run():
     result = abm.run(one_stage(9, 0.5), until=2, out="o", figures="svg", report=False)
     files = sorted(Path("o/report-figures").iterdir())
-    assert [file.name for file in files] == ["1-the-whole-population.svg", "2-viability.svg"]
+    assert [file.name for file in files] == ["1-total-population-size.svg", "2-extinction-risk.svg"]
     assert "Individuals" in files[0].read_text("utf-8")
     result.save("o", overwrite=True, report=False)
     assert not Path("o/report-figures").exists()

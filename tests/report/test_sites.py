@@ -10,7 +10,12 @@ from tests.support.scenarios import births
 from tests.support.sites import in_continuous_time, network
 
 RUN = {"until": 3, "replicates": 8, "seed": 1, "engine": "counts"}
-FIGURES = ["Each site", "Occupancy", "Local extinctions and recolonizations", "Sources and sinks"]
+FIGURES = [
+    "Population size by site",
+    "Site occupancy",
+    "Local extinctions and recolonizations",
+    "Sources and sinks",
+]
 
 
 def islands(count, place=lambda _: {}, **more):
@@ -73,5 +78,5 @@ def test_a_run_that_stopped_draws_the_censuses_that_all_reached(tmp_path):
     with pytest.raises(LimitError) as caught:
         abm.run(islands(3, births=births(3)), engine="compiled", max_individuals=100, workers=1)
     page = (caught.value.result.save(tmp_path / "run") / "report.html").read_text()
-    assert "<h2>Occupancy</h2>" in page
-    assert "Sources and sinks" not in page and "Each site at" not in page
+    assert "<h2>Site occupancy</h2>" in page
+    assert "Sources and sinks" not in page and "Results by site at" not in page

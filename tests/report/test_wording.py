@@ -5,10 +5,14 @@ import math
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import abm
 from abm.estimate import Estimate
+from abm.report.experiments.arm_curves import draw_curves
+from abm.report.run import viability
 from abm.report.wording import chance, growth, key_name, number, points, stated, with_interval
+from tests.support.scenarios import one_stage
 
 NAN = math.nan
 
@@ -78,3 +82,27 @@ def test_what_is_printed_never_misleads(case):
 )
 def test_a_key_is_named_in_plain_words(key, words):
     assert key_name(abm.load("earthworm-conservation"), key) == words
+
+
+def test_a_risk_that_no_replicate_met_is_a_sentence_with_its_upper_limit():
+    options = {"engine": "counts", "replicates": 20, "until": 2, "seed": 1, "workers": 1}
+    safe = one_stage(500, 0.9, variants={"more": {"initial.a": 600}})
+    limit = f"upper 95% confidence limit is {1 - 0.025 ** (1 / 20):.0%}"
+    for found in (
+        abm.compare(safe, **options),
+        abm.compare(safe, change={"initial.a": 600}, **options),
+        abm.sweep(safe, vary={"initial.a": [500, 600]}, **options),
+    ):
+        assert limit in " ".join(str(found).split())
+    section = viability.section(abm.run(safe, **options)._data)
+    section.figure(figure := Figure())
+    assert limit in section.notes[0]
+    assert [ax.get_ylabel() for ax in figure.axes] == ["Quasi-extinction probability"]
+
+
+def test_the_ranges_of_six_equal_arms_do_not_hide_each_other():
+    ax, times = Figure().subplots(), range(51)
+    draw_curves(ax, [(name, times, [(5, 1, 9)] * 51) for name in "abcdef"])
+    bars = [bar.tolist() for each in ax.collections for bar in each.get_segments()]
+    assert len({bar[0][0] for bar in bars}) == len(bars) == 30
+    assert all([y for _, y in bar] == [1, 9] for bar in bars)

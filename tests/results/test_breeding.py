@@ -192,7 +192,7 @@ def test_comparisons_and_sweeps_give_the_figures_of_a_run():
     for name, value in wanted.items():
         assert compared[name]["b"] == pytest.approx(value["estimate"])
         assert swept["points"][1]["outcomes"][name] == pytest.approx(value)
-    assert "gene diversity" in str(swept)
+    assert "Gene diversity" in str(swept)
 
 
 def test_only_one_arm_has_genetics():
@@ -202,7 +202,7 @@ def test_only_one_arm_has_genetics():
     inbred = found["variants"]["inbred"]
     assert inbred["outcomes"]["inbreeding"]["difference"] is None
     assert inbred["notes"]["inbreeding"] == "Only one arm has [genetics]."
-    assert "Mates and genetics" in str(found)
+    assert "Mate finding and genetics" in str(found)
 
 
 @pytest.mark.long
@@ -229,9 +229,9 @@ def test_the_report_of_a_saved_run(engine, mating, tmp_path):
     folder = result.save(tmp_path / "run", report=False)
     invoke("report", folder)
     page = (folder / "report.html").read_text()
-    assert ("Each sex" in page) == (mating == "monogamy")
-    assert ("Mates and genetics" in page) == ("3 lethal equivalents" in page)
-    assert ("Mates and genetics" in page) == (engine in ("compiled", "mesa"))
+    assert ("Population size by sex" in page) == (mating == "monogamy")
+    assert ("Mate finding and genetics" in page) == ("3 lethal equivalents" in page)
+    assert ("Mate finding and genetics" in page) == (engine in ("compiled", "mesa"))
     assert "There was one sex" not in page
     json.dumps(result.to_dict(), allow_nan=False)
 

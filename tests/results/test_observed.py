@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from scipy import stats
 
 import abm
@@ -189,3 +190,9 @@ def test_the_command_and_its_report_show_the_counts():
     page = Path("a/report.html").read_text("utf-8")
     assert "Field counts over the run" in page
     assert "not independent" in page
+
+
+def test_the_plot_shows_the_field_counts():
+    drawn = run(observed=COUNTS).plot(Figure().subplots()).lines
+    (points,) = [line for line in drawn if line.get_label().startswith("Observed")]
+    assert points.get_xydata().tolist() == COUNTS.to_numpy().tolist()

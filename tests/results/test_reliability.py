@@ -93,7 +93,7 @@ def test_a_tail_is_warned_of_whether_or_not_it_was_seen(engine):
         assert [notes[key] for key in ("final_size", "final_counts", "growth_of_mean")] == [
             SKEWED
         ] * 3
-    assert f"* {SKEWED}" in str(result)
+    assert f"* {SKEWED}" in " ".join(str(result).split())
     tame = np.linspace(90, 110, 200)[:, None]
     assert FinalCounts(abm.load(boom_or_bust()), tame).caution() == SKEWED
     assert not FinalCounts(abm.load(boom_or_bust(2)), tame).caution()

@@ -35,7 +35,7 @@ def test_extinction_is_being_empty_at_the_end():
 @pytest.mark.parametrize(
     ("scenario", "options", "key", "reason"),
     [
-        (one_stage(5, 0), {}, "growth_of_mean", "Every replicate ended at 0"),
+        (one_stage(5, 0), {}, "growth_of_mean", "Every replicate ended with no"),
         (one_stage(1, 0.5), {"replicates": 200}, "median_growth", "Half or more"),
         (one_stage(0, arrivals=[{"to": "a", "mean": 9}]), {}, "growth_of_mean", "empty at time 0"),
         (one_stage(5, 1), {"until": 0}, "median_growth", "No time passed"),
@@ -113,8 +113,8 @@ def test_founders_far_from_the_stable_stage_distribution_are_pointed_out():
     growth, found = max(np.linalg.eigvals(matrix).real), result.to_dict()
     factor = found["final_size"]["estimate"] / (30 * growth**20)
     note = found["notes"]["start"]
-    assert f"100% are in stage a, against {growth / (growth + 8):.0%}" in note
+    assert f"100% are in the stage 'a', compared with {growth / (growth + 8):.0%}" in note
     assert f"{factor:.2g} times" in note and f"λ = {growth:.4g}" in note
-    assert note in str(result) and note in result._write_up(False).remarks
+    assert note in " ".join(str(result).split()) and note in result._write_up(False).remarks
     for quiet in ({"initial": {"j": 80, "a": 10}}, {"initial": {"a": 30}, "run": {"until": 0}}):
         assert "start" not in abm.run(scenario | quiet, replicates=1).to_dict()["notes"]

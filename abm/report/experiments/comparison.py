@@ -163,13 +163,19 @@ def unseen(what: str, outcome: Compared, replicates: int, where: str) -> str:
 def _arms_in_words(scenario: Scenario, found: Comparison) -> str:
     a, b = (wording.shortened(label, 60) for label in found["arms"].values())
     if a != _UNCHANGED:
-        return f"Arm A is {a}, and arm B is {b}."
+        return f"Arm A is “{a}”, and arm B is “{b}”."
     clauses = [
         f"{key_in_sentence(scenario, key)} is {_shown(pair['b'])} instead of {_shown(pair['a'])}"
         for key, pair in found["changes"].items()
     ]
-    if not 0 < len(clauses) <= _MOST_NAMED or any(len(x) > 120 for x in clauses):
-        return f"Arm A is the baseline, and arm B has {b or 'no change'}."
+    values = [value for pair in found["changes"].values() for value in pair.values()]
+    if not clauses:
+        return "Arm A is the baseline, and arm B is the same."
+    if len(clauses) > _MOST_NAMED:
+        return f"Arm A is the baseline, and arm B differs from it in {len(clauses)} values."
+    if not all(isinstance(value, int | float | str) for value in values):
+        names = wording.in_words([key_in_sentence(scenario, key) for key in found["changes"]])
+        return f"Arm A is the baseline, and arm B differs from it in {names}."
     return f"Arm A is the baseline. In arm B, {wording.in_words(clauses)}."
 
 
@@ -236,7 +242,7 @@ def _test(name: str, outcome: Compared) -> tuple[str, ...]:
 
 
 def _shown(value: Any) -> str:
-    return wording.shortened(inline(value), 90)
+    return wording.shortened(inline(value), 40)
 
 
 def draw_arms(scenario: Scenario, found: Comparison, ax: Any) -> None:

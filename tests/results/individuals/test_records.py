@@ -110,7 +110,7 @@ def test_empty_and_idle_populations(scenario, until, replicates):
     options = {"until": until, "replicates": replicates, "life_table": True, "snapshots": "all"}
     result = abm.run(scenario | {"traits": traits}, **options, out="out", report=replicates > 1)
     assert result.life_table["traits.id"].tolist() == [2] * scenario["initial"]["a"] * replicates
-    assert "The individuals" in str(result)
+    assert "Statistics computed from the records" in str(result)
 
 
 def test_a_run_that_stops_keeps_its_records_and_draws_nothing_from_them():
