@@ -9,6 +9,7 @@ import shlex
 import signal
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +25,7 @@ from abm.cli import (
     options,
     output,
     rates,
+    sections,
     surveys,
     values,
 )
@@ -32,7 +34,10 @@ from abm.errors import InputError, LimitError
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
-    help="Run a life cycle as individuals, and hold them against the aggregate models.",
+    help="Simulate a population individual by individual, and compare it with the aggregate "
+    "model: the matrix or differential equations of the same life cycle.",
+    epilog="For a command's options and an example, run: abm COMMAND --help",
+    cls=sections.Group,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -49,30 +54,41 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _top_level(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
     pass
 
 
-@app.command("list", epilog="Example: abm list")
+@app.command("list", cls=sections.Command, epilog="Example: abm list")
 def list_(as_json: options.Json = False) -> None:
-    """Show the bundled scenarios."""
+    """List the example scenarios that come with abm."""
     scenarios = abm.list_scenarios()
-    width = max(map(len, scenarios))
-    lines = [f"{name:{width}}  {description}" for name, description in scenarios.items()]
-    print(json.dumps(scenarios, indent=2) if as_json else "\n".join(lines))
+    print(json.dumps(scenarios, indent=2) if as_json else _by_purpose(scenarios))
 
 
-@app.command(epilog="Example: abm new bears.toml --from polar-bear")
+def _by_purpose(scenarios: dict[str, str]) -> str:
+    from abm.loading.bundled import PURPOSES
+
+    width, lines = max(map(len, scenarios)), []
+    for purpose, names in PURPOSES.items():
+        lines += [f"{purpose}:", *(f"  {name:{width}}  {scenarios[name]}" for name in names), ""]
+    return "\n".join(
+        [*lines, "Simulate one with abm run NAME, or copy it with abm new FILE --from NAME."]
+    )
+
+
+@app.command(cls=sections.Command, epilog="Example: abm new bears.toml --from polar-bear")
 def new(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The scenario file to write.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Write the scenario to this TOML file.")
+    ],
     from_: Annotated[
         str | None,
         typer.Option(
             "--from",
             metavar="NAME|FILE",
-            help="A bundled scenario, a matrix or a life table.",
+            help="Start from this bundled scenario, matrix or life table.",
             show_default="earthworm",
         ),
     ] = None,
@@ -83,7 +99,7 @@ def new(
     rescale: options.Rescale = False,
     census: options.Census = None,
 ) -> None:
-    """Start your own scenario, from a bundled one, a matrix or a life table."""
+    """Write a scenario file from an example, a matrix or a life table."""
     scenario, *data = abm.new(
         file,
         from_=from_,
@@ -95,28 +111,32 @@ def new(
         census=census,
     )
     print(f"Wrote {scenario}" + "".join(f", with {path} beside it" for path in data))
-    print(f"Edit it, then: abm run {shlex.quote(str(scenario))}")
+    print(f"Edit it, and then simulate it with: abm run {shlex.quote(str(scenario))}")
 
 
-app.command(epilog="Example: abm run polar-bear --set p=0.2 --out bears")(experiments.run)
-app.command(epilog="Example: abm validate earthworm-continuous")(experiments.validate)
-app.command(epilog="Example: abm compare polar-bear --change p=0.2")(experiments.compare)
-app.command(epilog="Example: abm sweep earthworm --vary p_j=0.1:0.9:0.2")(experiments.sweep)
-app.command(epilog="Example: abm sensitivity polar-bear-uncertain")(experiments.sensitivity)
-app.command(epilog="Example: abm calibrate birds.toml counts.csv --error exact")(
-    experiments.calibrate
+def _add(group: typer.Typer, command: Callable[..., None], example: str) -> None:
+    group.command(cls=sections.Command, epilog=f"Example: {example}")(command)
+
+
+_add(app, experiments.run, "abm run polar-bear --set p=0.2 --out bears")
+_add(app, experiments.validate, "abm validate earthworm-continuous")
+_add(app, experiments.compare, "abm compare polar-bear --change p=0.2")
+_add(app, experiments.sweep, "abm sweep earthworm --vary p_j=0.1:0.9:0.2")
+_add(app, experiments.sensitivity, "abm sensitivity polar-bear-uncertain")
+_add(app, experiments.calibrate, "abm calibrate birds.toml counts.csv --error exact")
+_add(app, experiments.report, "abm report results/polar-bear --figures pdf")
+_add(app, exploring.explore, "abm explore polar-bear --set p=0.2")
+_add(app, surveys.survey, "abm survey results/kendall --visits 3 --detection 0.7")
+_add(app, matrices.matrix, "abm matrix thistle.csv --fecundity flowering:small")
+_add(app, growth.logistic_map, "abm logistic-map 3.7")
+
+fit = typer.Typer(
+    help="Estimate vital rates, growth curves or turnover from field data.", no_args_is_help=True
 )
-app.command(epilog="Example: abm report results/polar-bear --figures pdf")(experiments.report)
-app.command(epilog="Example: abm explore polar-bear --set p=0.2")(exploring.explore)
-app.command(epilog="Example: abm survey results/kendall --visits 3 --detection 0.7")(surveys.survey)
-app.command(epilog="Example: abm matrix thistle.csv --fecundity flowering:small")(matrices.matrix)
-app.command(epilog="Example: abm logistic-map 3.7")(growth.logistic_map)
-
-fit = typer.Typer(help="Fit field data.", no_args_is_help=True)
 app.add_typer(fit, name="fit")
-fit.command(epilog="Example: abm fit growth golaghat --group species --until 2030")(growth.growth)
-fit.command(epilog="Example: abm fit turnover fish.csv --group Guild")(surveys.turnover)
-fit.command(epilog="Example: abm fit rates plants.csv --share-by fruits --by-year")(rates.rates)
+_add(fit, growth.growth, "abm fit growth golaghat --group species --until 2030")
+_add(fit, surveys.turnover, "abm fit turnover fish.csv --group Guild")
+_add(fit, rates.rates, "abm fit rates plants.csv --share-by fruits --by-year")
 
 
 def _tell(message: str) -> None:

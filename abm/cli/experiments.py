@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 import abm
-from abm.cli import options, output
+from abm.cli import options, output, sections
 from abm.cli.agents import load_agent
 from abm.cli.values import parse_changes, parse_share, parse_times, parse_value, parse_vary
 from abm.errors import LimitError
@@ -68,18 +68,24 @@ def _with_shared(*without: str) -> Callable[[Any], Any]:
 def run(
     scenario: options.ScenarioName,
     life_table: Annotated[
-        bool, Option("--life-table", help="Record everyone's birth, death and offspring.")
+        bool,
+        Option(
+            "--life-table",
+            help="Record each individual's birth, death and offspring, for a life table.",
+        ),
     ] = False,
     snapshots: Annotated[
-        str | None, Option(metavar="all|A,B,…", help="Record the living at these censuses.")
+        str | None,
+        Option(metavar="all|A,B,…", help="Record every living individual at these census times."),
     ] = None,
     observed: Annotated[
-        str | None, Option(metavar="COUNTS", help="A table of field counts to draw over the run.")
+        str | None,
+        Option(metavar="COUNTS", help="Compare the simulation with the field counts in this file."),
     ] = None,
     error: options.Error = None,
     **shared: Any,
 ) -> None:
-    """Simulate a scenario, summarize it and save the results."""
+    """Simulate a scenario, and save its results and a report."""
     times = parse_times("--snapshots", snapshots)
     shared |= {"observed": observed, "error": error}
     _call_and_print(abm.run, scenario=scenario, life_table=life_table, snapshots=times, **shared)
@@ -89,19 +95,34 @@ def run(
 def validate(
     scenario: options.ScenarioName,
     tolerance: Annotated[
-        str, Option(metavar="SHARE", help="A gap in mean counts too small to matter: 0.05, or 5%.")
+        str,
+        Option(
+            metavar="SHARE",
+            help="Treat a relative difference in mean counts below this as negligible. Write it "
+            "as 0.05 or 5%.",
+        ),
     ] = "0.05",
     replicates: Annotated[
         str | None,
-        Option(metavar="N", help="For each engine.", show_default="enough for a verdict"),
+        Option(
+            metavar="N",
+            help="Simulate this many replicates on each engine.",
+            rich_help_panel=sections.SIMULATION,
+            show_default="enough for a verdict",
+        ),
     ] = None,
     mesa_replicates: Annotated[
         str | None,
-        Option(metavar="N", help="For the slow mesa engine.", show_default="half a minute's"),
+        Option(
+            metavar="N",
+            help="Simulate this many replicates on the mesa engine, which is slower.",
+            rich_help_panel=sections.SIMULATION,
+            show_default="as many as take half a minute",
+        ),
     ] = None,
     **shared: Any,
 ) -> None:
-    """Do the individuals agree with the aggregate model?"""
+    """Check the simulated individuals against the aggregate model."""
     shared |= {"replicates": replicates, "mesa_replicates": mesa_replicates}
     share = parse_share("--tolerance", tolerance)
     if (
@@ -114,14 +135,20 @@ def validate(
 @_with_shared()
 def compare(
     a: options.ScenarioName,
-    b: Annotated[str | None, Argument(metavar="[OTHER]", help="A second scenario.")] = None,
+    b: Annotated[
+        str | None,
+        Argument(metavar="[OTHER]", help="Name a second scenario to compare with the first."),
+    ] = None,
     change: Annotated[
         list[str] | None,
-        Option(metavar="KEY=VALUE", help="As --set, but for the second arm alone."),
+        Option(
+            metavar="KEY=VALUE",
+            help="Compare the scenario with a copy that has this change. Write it as for --set.",
+        ),
     ] = None,
     **shared: Any,
 ) -> None:
-    """Compare a scenario with its variants, a change, or another."""
+    """Compare management options, or any two scenarios."""
     _call_and_print(abm.compare, a=a, b=b, change=parse_changes(change, "--change"), **shared)
 
 
@@ -130,11 +157,15 @@ def sweep(
     scenario: options.ScenarioName,
     vary: Annotated[
         list[str],
-        Option(metavar="KEY=VALUES", help="a,b,c or start:stop:step. Repeat it for a grid."),
+        Option(
+            metavar="KEY=VALUES",
+            help="Give a parameter and its values, as p=0.1,0.2 or p=start:stop:step. Repeat "
+            "this option to run every combination.",
+        ),
     ],
     **shared: Any,
 ) -> None:
-    """Run a grid of parameter values into one table."""
+    """Simulate a range of parameter values, and tabulate the results."""
     found = _call_and_print(abm.sweep, scenario=scenario, vary=parse_vary(vary), **shared)
     if "error" in found["notes"]:
         raise typer.Exit(output.BAD_INPUT)
@@ -145,15 +176,24 @@ def sensitivity(
     scenario: options.ScenarioName,
     samples: Annotated[
         str | None,
-        Option(metavar="N", help="The size of the Sobol' sample.", show_default="from a pilot run"),
+        Option(
+            metavar="N",
+            help="Set the size of the Sobol' sample of parameter values.",
+            show_default="from a pilot run",
+        ),
     ] = None,
     replicates: Annotated[
         str | None,
-        Option(metavar="N", help="For each set of values.", show_default="from a pilot run"),
+        Option(
+            metavar="N",
+            help="Simulate this many replicates for each set of parameter values.",
+            rich_help_panel=sections.SIMULATION,
+            show_default="from a pilot run",
+        ),
     ] = None,
     **shared: Any,
 ) -> None:
-    """Which uncertain parameters decide the outcome?"""
+    """Find which uncertain parameters affect the outcome most."""
     shared |= {"samples": samples, "replicates": replicates}
     _call_and_print(abm.sensitivity, scenario=scenario, **shared)
 
@@ -161,15 +201,22 @@ def sensitivity(
 @_with_shared("replicates", "threshold", "no_uncertainty")
 def calibrate(
     scenario: options.ScenarioName,
-    counts: Annotated[str, Argument(metavar="COUNTS", help="A CSV, TSV or xlsx table of counts.")],
+    counts: Annotated[
+        str,
+        Argument(metavar="COUNTS", help="Read the field counts from this CSV, TSV or xlsx file."),
+    ],
     error: options.Error = None,
     until: Annotated[
         str | None,
-        Option(metavar="TIME", help="The end of the forecast.", show_default="the scenario's"),
+        Option(metavar="TIME", help="Forecast up to this time.", show_default="the scenario's"),
     ] = None,
     simulations: Annotated[
         str | None,
-        Option(metavar="N", help="How many to fit with.", show_default="about a minute's"),
+        Option(
+            metavar="N",
+            help="Use this many simulations for the fit.",
+            show_default="as many as take about a minute",
+        ),
     ] = None,
     **shared: Any,
 ) -> None:
@@ -179,10 +226,10 @@ def calibrate(
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A folder of saved results.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="Name a folder of saved results.")],
     figures: options.Figures = None,
 ) -> None:
-    """Redraw a saved run, validation, comparison or sweep."""
+    """Write the report of saved results again, without simulating."""
     output.check_figures(figures)
     output.announce(abm.reopen(folder), False, figures, False)
 

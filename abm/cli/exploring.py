@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 import abm
-from abm.cli import options
+from abm.cli import options, sections
 from abm.cli.agents import load_agent
 from abm.cli.values import parse_changes, parse_value
 
@@ -20,13 +20,19 @@ def explore(
     agent: options.Agent = None,
     max_individuals: Annotated[
         str | None,
-        Option(metavar="N", help="Pause before the page holds more.", show_default="50,000"),
+        Option(
+            metavar="N",
+            help="Pause before the population exceeds this many individuals.",
+            rich_help_panel=sections.SIMULATION,
+            show_default="50,000",
+        ),
     ] = None,
     port: Annotated[
-        int | None, Option(metavar="N", help="Where to listen.", show_default="a free one")
+        int | None,
+        Option(metavar="N", help="Serve the page on this port.", show_default="a free one"),
     ] = None,
     no_browser: Annotated[
-        bool, Option("--no-browser", help="Only print the page's address.")
+        bool, Option("--no-browser", help="Print the page's address, and do not open a browser.")
     ] = False,
 ) -> None:
     """Watch and change one population on a live page."""

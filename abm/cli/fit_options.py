@@ -4,10 +4,20 @@ from typing import Annotated
 
 from typer import Option
 
+from abm.cli import sections
+
 Groups = Annotated[
     list[str] | None,
-    Option(metavar="COLUMN", help="Fit each value of this column apart. May be repeated."),
+    Option(
+        metavar="COLUMN",
+        help="Fit each value of this column separately. You can repeat this option.",
+    ),
 ]
 Missing = Annotated[
-    list[str] | None, Option(metavar="CODE,…", help="The table's codes for a missing value.")
+    list[str] | None,
+    Option(
+        metavar="CODE,…",
+        help="Treat these codes as missing values.",
+        rich_help_panel=sections.COLUMNS,
+    ),
 ]

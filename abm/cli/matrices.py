@@ -12,7 +12,8 @@ def matrix(
     source: Annotated[
         str | None,
         Argument(
-            metavar="[FILE|SCENARIO]", help='A matrix, "[a b; c d]", a life table or a scenario.'
+            metavar="[FILE|SCENARIO]",
+            help='Give a matrix (a file, or "[a b; c d]"), a life table or a scenario.',
         ),
     ] = None,
     fecundity: options.Fecundity = None,
@@ -30,7 +31,10 @@ def matrix(
     figures: options.Figures = None,
     as_json: options.Json = False,
 ) -> None:
-    """Analyse a matrix (column = from), a life table or a scenario."""
+    """Find the growth rate and elasticities of a matrix or life table.
+
+    In a matrix, individuals move from the stage of a column to the stage of a row.
+    """
     output.check_out(out, overwrite, figures)
     found = abm.matrix(
         source,

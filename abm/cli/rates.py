@@ -6,33 +6,71 @@ from typing import Annotated
 from typer import Argument, Option
 
 import abm
-from abm.cli import fit_options, options, output, values
+from abm.cli import fit_options, options, output, sections, values
 
 
 def rates(
     file: Annotated[
-        str, Argument(metavar="FILE", help="A CSV, TSV or xlsx table, or snapshots.parquet.")
+        str,
+        Argument(
+            metavar="FILE",
+            help="Read the records from this CSV, TSV or xlsx file, or from a run's "
+            "snapshots.parquet.",
+        ),
     ],
     id_: Annotated[
         list[str] | None,
-        Option("--id", metavar="A,B,…", help="The columns that together name an individual."),
+        Option(
+            "--id",
+            metavar="A,B,…",
+            help="Identify each individual by these columns together.",
+            rich_help_panel=sections.COLUMNS,
+        ),
     ] = None,
-    time: Annotated[str | None, Option(metavar="COLUMN", help="The censuses' times.")] = None,
-    stage: Annotated[str | None, Option(metavar="COLUMN", help="The stages.")] = None,
+    time: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="Read the census times from this column.",
+            rich_help_panel=sections.COLUMNS,
+        ),
+    ] = None,
+    stage: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="Read the stages from this column.",
+            rich_help_panel=sections.COLUMNS,
+        ),
+    ] = None,
     offspring: Annotated[
-        str | None, Option(metavar="COLUMN", help="The young first counted at the next census.")
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="Read from this column how many of each individual's young are first counted at "
+            "the next census.",
+            rich_help_panel=sections.COLUMNS,
+        ),
     ] = None,
     share_by: Annotated[
         str | None,
-        Option(metavar="COLUMN", help="If parents are unknown, share out the recruits by this."),
+        Option(
+            metavar="COLUMN",
+            help="If parents are unknown, assign the recruits in proportion to this column, such "
+            "as a count of fruits.",
+            rich_help_panel=sections.COLUMNS,
+        ),
     ] = None,
     newborn: Annotated[
-        str | None, Option(metavar="STAGE", help="The stage in which newborns are first counted.")
+        str | None,
+        Option(metavar="STAGE", help="Name the stage in which newborns are first counted."),
     ] = None,
     stages: Annotated[
-        list[str] | None, Option(metavar="A,B,…", help="All the stages, in order.")
+        list[str] | None, Option(metavar="A,B,…", help="List all the stages, in order.")
     ] = None,
-    by_year: Annotated[bool, Option("--by-year", help="Also fit each step apart.")] = False,
+    by_year: Annotated[
+        bool, Option("--by-year", help="Also estimate the rates of each time step separately.")
+    ] = False,
     start: Annotated[
         float | None, Option(metavar="TIME", help="Fit only the steps from this census on.")
     ] = None,
@@ -42,7 +80,11 @@ def rates(
     missing: fit_options.Missing = None,
     scenario: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Also write a scenario with the rates' uncertainty."),
+        Option(
+            metavar="FILE",
+            help="Also write the rates and their uncertainty to this file, as a scenario.",
+            rich_help_panel=sections.OUTPUT,
+        ),
     ] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,

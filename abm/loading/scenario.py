@@ -77,7 +77,12 @@ class Scenario(ResolvedScenario):
         changes = {**as_changes(changes), **more}
         if not changes:
             return self
-        changed = warn_of_notes(revise(self, changes), self.notes)
+        with located(self.origin.place):
+            try:
+                changed = apply_changes(self, changes)
+            except InputError as error:
+                raise _with_cause(error, self, changes) from None
+        warn_of_notes(changed, self.notes)
         for name in fixed_by(self, changes):
             warnings.warn(f"{name} was set, so it is no longer uncertain.", stacklevel=2)
         return changed
@@ -152,9 +157,38 @@ def apply_changes(
             warnings.warn(
                 f"Every site has its own {name}, so setting {key} changes nothing. Set "
                 f'sites.NAME.{name}, or let the sites\' values read it, as in "2 * {name}".',
-                stacklevel=4,
+                stacklevel=3,
             )
     return changed
+
+
+def _with_cause(error: InputError, scenario: Scenario, changes: Mapping[str, Any]) -> InputError:
+    """Lead with the parameters that were set, since a bad one fails in whatever reads it."""
+    if str(error).startswith("cannot set "):
+        return error
+
+    def fails_without(key: str) -> bool:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                apply_changes(scenario, {k: x for k, x in changes.items() if k != key})
+        except InputError as other:
+            return str(other) == str(error)
+        return False
+
+    causes = []
+    for key, value in changes.items():
+        name = str(key).removeprefix("parameters.")
+        own = name.rpartition(".")[2] if name.startswith("sites.") else name
+        is_named = str(error).startswith((f"{name}:", f"parameters.{name}:"))
+        if own in scenario.parameters and value is not None and not fails_without(key):
+            if is_named:
+                return error
+            label = "" if scenario.label(own) == own else f" ({scenario.label(own)})"
+            causes.append(f"{name} = {plain(value)!r:.60}{label}")
+    if not causes:
+        return error
+    verb = "is not valid. It leads" if len(causes) == 1 else "are not valid together. They lead"
+    return InputError(f"{' and '.join(causes)} {verb} to this problem in {error}")
 
 
 def _read_sites(data: dict[str, Any]) -> None:

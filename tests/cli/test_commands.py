@@ -1,14 +1,18 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import sys
 from pathlib import Path
 
 import psutil
 import pytest
+import typer
 
 import abm
+from abm.cli.app import app
+from abm.loading.bundled import PURPOSES
 from tests.support.commands import command, finish, invoke, on_unix, start, wait_until
 
 
@@ -113,3 +117,22 @@ def test_a_terminal_gets_a_progress_bar():
     os.close(reader)
     assert process.wait() == 0
     assert b"50/50" in shown
+
+
+def test_each_bundled_scenario_is_listed_under_one_purpose():
+    assert sorted(name for names in PURPOSES.values() for name in names) == sorted(
+        abm.list_scenarios()
+    )
+
+
+def test_help_has_every_command_and_option_under_a_heading():
+    top = invoke("--help")[0]
+    assert "Commands:" not in top  # the heading of any that were not placed
+    group = typer.main.get_command(app)
+    commands = group.commands | {f"fit {k}": x for k, x in group.commands["fit"].commands.items()}
+    for name, found in commands.items():
+        assert f"\n  {name.split()[0]} " in top
+        shown = invoke(*name.split(), "--help")[0]
+        for each in found.params:
+            assert re.fullmatch(r"[A-Z]\S*( \S+){2,}\.", each.help), each.name
+            assert each.param_type_name == "argument" or f"\n  {each.opts[0]} " in shown
