@@ -11,6 +11,7 @@ import numpy as np
 
 from abm.errors import InputError, listing, unknown
 from abm.execution.folder import write_file
+from abm.loading.additions import additions, uncertain_rates
 from abm.loading.bundled import bundled_files
 from abm.loading.data_files import files_of
 from abm.loading.files import load, names_a_scenario, read_keys
@@ -21,6 +22,8 @@ from abm.scenario.checks import PROBABILITY
 from abm.scenario.format.schema import read_document
 from abm.tables.life_tables import LifeTable
 from abm.tables.text import user_path
+
+_TEMPLATE = "earthworm"
 
 
 def list_scenarios() -> dict[str, str]:
@@ -83,11 +86,16 @@ def new(
     if (from_ is not None or survival is not None) and not names_a_scenario(from_):
         return [_from_matrix(target, read_given(from_, *parts), rescale)]
     if rescale or any(part is not None for part in parts):
-        raise InputError("births are marked in a matrix: give its file with --from.")
+        raise InputError("these options apply to a matrix. Give its file with --from.")
     bundled = bundled_files()
-    if (name := str(from_ or "earthworm")) not in bundled:
+    if (name := str(from_ or _TEMPLATE)) not in bundled:
         raise unknown("bundled scenario", name, bundled)
-    return _copy(bundled[name], target)
+    return _copy(bundled[name], target, _template_ending() if name == _TEMPLATE else "")
+
+
+def _template_ending() -> str:
+    values = read_keys(bundled_files()[_TEMPLATE])["parameters"]
+    return additions(uncertain_rates({"p_a": values["p_a"]}, {"r_a": values["r_a"]}))
 
 
 def _from_life_table(target: Path, table: LifeTable, census: str | None) -> Path:
@@ -98,7 +106,9 @@ def _from_life_table(target: Path, table: LifeTable, census: str | None) -> Path
         )
     text, scenario = life_table_scenario(target.stem.strip() or "Life table", table, census)
     write_file(target, text, overwrite=None)
-    founders = f"The founders are a placeholder: {scenario.stable_founders:,}. Put in your own."
+    founders = (
+        f"The starting size of {scenario.stable_founders:,} is a placeholder. Put in your own."
+    )
     for sentence in (*table.notes, CENSUSES[census], founders):
         logging.getLogger("abm").info(sentence)
     return target
@@ -113,7 +123,7 @@ def _from_matrix(target: Path, given: GivenMatrices, rescale: bool) -> Path:
         births[:, 0, 1:] = given.whole[:, 0, 1:]
     entries = [f"{given.stages[j]} → {given.stages[i]}" for i, j in np.argwhere(births.any(axis=0))]
     count = f" ({len(entries):,} entries)" if len(entries) > 20 else ""
-    reading = f"Read as births{count}: {listing(entries) or 'none'}. All else is survival."
+    reading = f"Read as births{count}: {listing(entries) or 'none'}. The rest is survival."
     marked = replace(given, births=births)
     try:
         totals = marked.check_survival(rescale)
@@ -141,12 +151,12 @@ def _from_matrix(target: Path, given: GivenMatrices, rescale: bool) -> Path:
     return target
 
 
-def _copy(original: Path, target: Path) -> list[Path]:
+def _copy(original: Path, target: Path, ending: str) -> list[Path]:
     data = files_of(read_document(read_keys(original)))
     copies = {target.parent / name: (original.parent / name).read_bytes() for name in data}
     try:
         missing = {path: content for path, content in copies.items() if not _holds(path, content)}
-        missing[target] = original.read_bytes()
+        missing[target] = original.read_bytes() + ending.encode()
         for path in missing:
             if os.path.lexists(path):
                 raise InputError(

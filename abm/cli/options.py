@@ -83,7 +83,7 @@ Error = Annotated[
     Option(
         metavar="KIND",
         help="Choose the observation error of the counts: poisson, exact, binomial:0.7 (with the "
-        "detection probability) or lognormal:0.1 (with the error's size).",
+        "detection probability) or lognormal:0.1 (with the standard deviation on the log scale).",
         show_default="poisson",
     ),
 ]

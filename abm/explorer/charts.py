@@ -92,7 +92,8 @@ def occupancy(run: Run, sites: SiteFrame) -> Trajectory:
 def site_lines(run: Run, sites: SiteFrame, is_log: bool) -> list[Trajectory]:
     """On one scale. Of many sites, those that have been the largest."""
     assert run.life_cycle.sites is not None
-    names, peaks = run.life_cycle.sites.names, sites.counts.max(axis=0)
+    names = [run.life_cycle.label(name) for name in run.life_cycle.sites.names]
+    peaks = sites.counts.max(axis=0)
     return [
         _trajectory(run, names[x], PALETTE[0], sites.counts[:, x], np.empty(0), is_log, peaks.max())
         for x in sorted(np.argsort(-peaks, kind="stable")[:MOST_SITE_LINES])

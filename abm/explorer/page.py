@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import solara
@@ -10,9 +10,8 @@ from mesa.visualization.solara_viz import ModelController
 from mesa.visualization.utils import update_counter
 
 from abm.explorer import charts, view
-from abm.explorer.controls import controls_of, with_texts
+from abm.explorer.controls import rows_of, with_texts
 from abm.explorer.run import Run, Setup, explain
-from abm.report import wording
 
 _PICTURE_SECONDS = 0.15
 
@@ -67,9 +66,9 @@ def Page() -> None:
     with solara.Div(classes=["explorer"]):
         solara.HTML(unsafe_innerHTML=view.heading(shown.setup), classes=["heading"])
         _Panel(
-            rows=_rows(start, shown.setup, texts.value),
+            rows=rows_of(start, shown, texts.value),
             event_edit=edit,
-            measures=list(opening.first.measures),
+            measures={name: start.scenario.label(name) for name in opening.first.measures},
             measure=measure.value,
             on_measure=measure.set,
             is_log=is_log.value,
@@ -106,7 +105,7 @@ def _Population(run: Run, measure: str, is_log: bool) -> None:
 def _Panel(
     rows: list[dict[str, Any]],
     event_edit: Callable[[dict[str, str]], None],
-    measures: list[str],
+    measures: dict[str, str],
     measure: str,
     on_measure: Callable[[str], None],
     is_log: bool,
@@ -115,18 +114,3 @@ def _Panel(
     on_stride: Callable[[int], None],
 ) -> None:
     """Solara reads only this signature; the body is the template."""
-
-
-def _rows(start: Setup, now: Setup, texts: dict[str, str]) -> list[dict[str, Any]]:
-    """The controls as first laid out, with what was typed, and what an expression comes to."""
-    written = now.scenario.document["parameters"]
-    results = {
-        f"parameters.{name}": wording.size(value)
-        for name, value in now.scenario.parameters.items()
-        if isinstance(written[name], str) and not isinstance(value, str)
-    }
-    return [
-        asdict(control)
-        | {"text": texts.get(control.key, control.text), "result": results.get(control.key)}
-        for control in controls_of(start.scenario)
-    ]

@@ -7,7 +7,7 @@ from urllib.parse import quote
 import jinja2
 from markupsafe import escape
 
-from abm.explorer import charts, site_map
+from abm.explorer import charts, site_map, states
 from abm.explorer.download import scenario_file
 from abm.explorer.run import Frame, Run, Setup
 from abm.report import wording
@@ -39,7 +39,7 @@ def refusal(mistake: str) -> str:
 def population(run: Run, measure: str, is_log: bool) -> str:
     frame, clock = run.frame, time_label(run.life_cycle.unit)
     total, *stages = charts.trajectories(run, frame, is_log)
-    histogram = charts.histogram(run, frame, measure)
+    histogram, name = charts.histogram(run, frame, measure), run.life_cycle.label(measure)
     return _TEMPLATES.get_template("population.html").render(
         run=run,
         frame=frame,
@@ -48,11 +48,13 @@ def population(run: Run, measure: str, is_log: bool) -> str:
         stages=stages,
         sexes=charts.sexes(run, frame, is_log),
         sites=_sites(run, frame, is_log),
+        bands=states.bands(run),
+        most_shaded=states.MOST_STEPS,
         histogram=histogram,
         strips=charts.strips(run, frame, measure, histogram.x),
         most_dots=charts.MOST_DOTS,
-        measure=measure,
-        measure_label=clock.replace("Time", "age", 1) if measure == "age" else measure,
+        measure=name,
+        measure_label=clock.replace("Time", "Age", 1) if measure == "age" else name,
         time_label=clock,
     )
 

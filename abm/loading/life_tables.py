@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from abm.errors import InputError, located, unknown
+from abm.loading.additions import additions, uncertain_rates
 from abm.loading.files import load, names_a_scenario
 from abm.loading.scenario import Scenario
 from abm.loading.writing import LONGEST_RUN, founders_for, largest_size, quoted
@@ -37,7 +38,10 @@ def life_table_given(
     """The table, if `source` is one. `parts` are the options that mark a matrix's births."""
     table = None if names_a_scenario(source) else _life_table_in(source)
     if table and (rescale or any(part is not None for part in parts)):
-        raise InputError("a life table tells its births from its survival already. Give it alone.")
+        raise InputError(
+            "a life table already separates births from survival. Leave out --fecundity, "
+            "--survival, --births, --clones and --rescale."
+        )
     if census is not None and not table:
         raise InputError(
             "--census is for a life table, with the columns age, survival (or lx) and fecundity, "
@@ -72,11 +76,14 @@ def life_table_scenario(name: str, table: LifeTable, census: str) -> tuple[str, 
     growth = Spectrum(linearize(life_cycle_by_age(large).scenario).mean).dominant
     until = math.log(largest_size(total) / total) / math.log(growth) if growth > 1 else math.inf
     text = (
-        f"{rules}\n# A placeholder, at the stable stage and age distribution. Put in your own "
-        "number.\n"
-        f"[founders]\nstable = {total}\n\n[run]\nuntil = {max(int(min(until, LONGEST_RUN)), 1)}\n"
-        "replicates = 200\n"
+        f"{rules}\n# The starting population, at the stable stage and age distribution. Put in "
+        f"your own size.\n[founders]\nstable = {total}\n\n[run]\nuntil = "
+        f"{max(int(min(until, LONGEST_RUN)), 1)}\nreplicates = 200\n"
     )
+    name_of_rate = _Writer(table, census == "pre").name
+    survival = {name_of_rate("s", stage): stage.survival for stage in table.stages}
+    fecundity = {name_of_rate("m", stage): stage.fecundity for stage in table.stages}
+    text += additions(uncertain_rates(survival, fecundity))
     return text, _loaded(text)
 
 
@@ -90,7 +97,7 @@ def _loaded(text: str) -> Scenario:
 def _rules(name: str, table: LifeTable, census: str) -> Iterator[str]:
     writer = _Writer(table, is_before_births=census == "pre")
     kind = "life table" if table.is_by_age else "stage table"
-    yield from _comment(f"Females that live by a {kind}. {CENSUSES[census]}")
+    yield from _comment(f"A population of females that follows a {kind}. {CENSUSES[census]}")
     yield f"\nname = {quoted(name)}"
     yield 'unit = "step"                    # what one step of the table is, such as "year"'
     yield f"stages = [{', '.join(quoted(stage.name) for stage in writer.counted)}]\n"
@@ -103,7 +110,7 @@ def _rules(name: str, table: LifeTable, census: str) -> Iterator[str]:
         )
     for key, rows in (("transitions", writer.transitions()), ("births", writer.births())):
         yield from [f"{key} = [", *(f"    {{ {row} }}," for row in rows), "]\n"]
-    yield "[parameters]                     # s: survival for a step; m: daughters at each age"
+    yield "[parameters]                     # s is survival for one step; m is daughters per female"
     for stage in table.stages:
         values = {"s": stage.survival, "m": stage.fecundity}
         values |= {"d": stage.duration} if 1 < stage.duration < math.inf else {}

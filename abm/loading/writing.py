@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.errors import InputError
+from abm.loading.additions import matrix_additions
 from abm.loading.matrix_files import GivenMatrices
 
 _FOUNDERS, _BREEDERS = 1_000, 50  # at least
@@ -45,7 +46,7 @@ def choose_founders(given: GivenMatrices, stable_stage: Any) -> Founders:
     """Enough of them that the breeders of a slow species are not lost by chance at once."""
     assert given.births is not None
     fecundity = given.births.mean(axis=0).sum(axis=0)
-    shares, start = stable_stage, "at the stable stage"
+    shares, start = stable_stage, "at the stable stage distribution"
     if shares is None or (fecundity.any() and not shares @ fecundity):
         shares, start = np.full(len(fecundity), 1 / len(fecundity)), "in equal numbers"
     # In an integral projection model every size breeds a little. The least fecund stages, which
@@ -56,8 +57,8 @@ def choose_founders(given: GivenMatrices, stable_stage: Any) -> Founders:
     counts = np.rint(total * shares)
     return Founders(
         counts,
-        f"The founders are a placeholder: {counts.sum():,.0f} {start}, of whom "
-        f"{counts[breeds].sum():,.0f} are breeders. Put in your own.",
+        f"The starting population is a placeholder: {counts.sum():,.0f} individuals {start}, of "
+        f"which {counts[breeds].sum():,.0f} can breed. Put in your own counts.",
     )
 
 
@@ -69,18 +70,20 @@ def matrix_scenario(
     until, counts = 1, mean @ founders.counts
     while until < LONGEST_RUN and (counts := mean @ counts).sum() < largest_size(total):
         until += 1
-    as_counts = 'engine = "counts"  # quick for so many; traits need "compiled"'
+    names = f"[{', '.join(map(quoted, stages))}]"
+    as_counts = 'engine = "counts"  # fast for so many individuals; traits need "compiled"'
     return "\n".join(
         [
-            "# Individuals that live by a projection matrix. Column = from, and row = to.",
+            "# A population that follows a projection matrix, from a column's stage to a row's "
+            "stage.",
             f"# {reading}",
             "",
             f"name = {quoted(name)}",
             'unit = "step"                    # what one step of the matrix is, such as "year"',
-            f"stages = [{', '.join(map(quoted, stages))}]",
+            f"stages = {names}",
             "",
             "[matrices]",
-            'offspring = "daughters"          # for [sexes]; "both" if the births count sons too',
+            'offspring = "daughters"          # write "both" if the births count sons too',
             *["rescale = true  # survival that rounding took above 1 is brought down to 1"]
             * bool(rescale),
             *_matrix_table("survival", given.whole - given.births, given.states),
@@ -92,21 +95,11 @@ def matrix_scenario(
                 for stage, count in zip(stages, founders.counts, strict=True)
             ),
             "",
-            "# To let individuals differ for life in their survival, remove the # from these "
-            "lines.",
-            "# [traits.fitness]",
-            '# distribution = "gamma"',
-            "# mean = 1",
-            "# cv = 0.3",
-            "# [[deaths]]",
-            f"# from = [{', '.join(map(quoted, stages))}]",
-            '# hazard = "1 / fitness"',
-            "",
             "[run]",
-            f"until = {until}",
-            "replicates = 200",
+            f"until = {until:<24} # the number of steps to simulate",
+            "replicates = 200                 # the number of populations to simulate",
             *([as_counts] if total > _MOST_INDIVIDUALS else []),
-            "",
+            matrix_additions(names),
         ]
     )
 

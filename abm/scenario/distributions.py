@@ -1,7 +1,7 @@
 """The distributions of traits and of the environment's draws."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,10 +61,16 @@ def thresholds(probabilities: Any) -> NDArray[np.float64]:
     return cumulative / cumulative[..., -1:]
 
 
-def check_probabilities(probabilities: Sequence[float]) -> None:
+def refuse_negative(probabilities: Iterable[float]) -> None:
     for probability in probabilities:
         if not probability >= 0:
-            raise InputError(f"{probability:.12g} is not a probability. Keep each from 0 to 1.")
+            raise InputError(
+                f"one of the probabilities is {probability:.4g}, but each must be from 0 to 1."
+            )
+
+
+def check_probabilities(probabilities: Sequence[float]) -> None:
+    refuse_negative(probabilities)
     if abs((total := sum(probabilities)) - 1) > SUM_TOLERANCE:
         raise InputError(
             f"the probabilities add up to {total:.12g}. Make them add up to 1; "

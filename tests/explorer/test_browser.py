@@ -203,12 +203,14 @@ def test_a_script_with_its_own_agent_thirty_odd_names_and_no_survivor(page):
         expect(page.locator(".stages h3")).to_have_text(STAGES)
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
         press(page, "Step")
-        expect(page.locator(".answer")).to_contain_text("nobody is alive. The projection has 54.29")
+        expect(page.locator(".answer")).to_contain_text(
+            "no individuals are alive. The aggregate model projects 54.29"
+        )
 
         page.get_by_label("individuals by").select_option("fitness")
         expect(page.get_by_text("Distribution of fitness")).to_be_visible()
         page.get_by_label("log scale").check()
-        expect(page.locator(".y-label").first).to_have_text("Individuals (log)")
+        expect(page.locator(".y-label").first).to_have_text("Individuals (log scale)")
 
         press(page, "▶")
         expect(page.locator(".time")).not_to_have_text(re.compile("^[0-2]$"))

@@ -1,7 +1,8 @@
 import pytest
 
 import abm
-from abm.explorer.controls import controls_of, with_texts
+from abm.explorer.controls import controls_of, rows_of, with_texts
+from abm.explorer.run import Run, Setup
 from abm.loading.scenario import without_uncertainty
 from tests.support.scenarios import one_stage
 
@@ -55,3 +56,14 @@ def test_the_numbers_of_sexes_and_genetics_have_controls():
     assert texts["sexes.max_mates"] == "2" and with_texts(scenario, texts) == scenario
     changed = with_texts(scenario, texts | {"genetics.lethal_equivalents": "6"})
     assert changed.genetics.lethal_equivalents == 6
+
+
+def test_the_values_that_the_seed_drew_are_shown_until_they_are_fixed():
+    keys = {"parameters": {"s": 0.5, "twice": "2 * s"}, "uncertainty": {"s": [0.25]}}
+    start = Setup(abm.load(one_stage(1, "s", run={"seed": 1, "until": 1}, **keys)))
+    s, twice, *_ = rows_of(start, Run(start), {})
+    assert (s["text"], twice["result"]) == ("0.5", "0.5") and "drew 0.25," in s["note"]
+    with pytest.warns(UserWarning, match="no longer uncertain"):
+        fixed = with_texts(start.scenario, texts := {"parameters.s": "0.1"})
+    s, twice, *_ = rows_of(start, Run(Setup(fixed)), texts)
+    assert (s["text"], s["note"], twice["result"]) == ("0.1", "", "0.2")

@@ -81,7 +81,7 @@ def test_sites_can_be_changed_and_downloaded():
     sites = {"St. Kilda": {"s": 0.9}, "<b>": {}}
     scenario = abm.load(network([{"probability": 0.1}], 1, sites=sites))
     note, own = controls_of(scenario)[0].note, controls_of(scenario)[1]
-    assert (note, own.label) == ("1 site has its own value.", "St. Kilda.s")
+    assert (note, own.label) == ("1 site has its own value.", "St. Kilda: s")
     changed = with_texts(scenario, {own.key: "0.5"})
     assert changed.document["sites"] == {"St. Kilda": {"s": 0.5}, "<b>": {}}
     assert abm.load(tomllib.loads(scenario_file(Setup(changed)))) == changed

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import abm
-from abm.explorer import charts, view
+from abm.explorer import charts, states, view
 from abm.explorer.run import Run, Setup
 from tests.support.scenarios import births, events, fitness, one_stage
 
@@ -32,24 +32,27 @@ def points(path):
 @pytest.mark.parametrize(
     ("scenario", "said"),
     [
-        (one_stage(1, 1), "At time 2, there is 1 individual. The projection has 1."),
-        (one_stage(5, 1), "Everyone's fitness is 1."),
-        (one_stage(5, 0), "nobody is alive. The projection has 0."),
-        (one_stage(0), "nobody is alive."),
-        (events(5, death=50), "nobody is alive."),
+        (one_stage(1, 1), "At time 2, there is 1 individual. The aggregate model projects 1."),
+        (one_stage(5, 1), "Every individual has a fitness of 1."),
+        (one_stage(5, 0), "no individuals are alive. The aggregate model projects 0."),
+        (one_stage(0), "no individuals are alive."),
+        (events(5, death=50), "no individuals are alive."),
         (one_stage(5, "1 if age < 9 else 0"), "There is no aggregate projection."),
-        (one_stage(1, 1, births=births(9)), "The projection has 100."),  # and later overflows
+        (
+            one_stage(1, 1, births=births(9)),
+            "The aggregate model projects 100.",
+        ),  # and later overflows
         (one_stage(5, 1, traits=fitness("constant", value=0)), "whose mean is 0."),
         (one_stage(5, 1, traits=fitness("constant", value=1e200)), "whose mean is 1e+200."),
         (one_stage(5, 1, traits={"z": {"distribution": "constant", "value": -2}}), "mean is -2."),
         (one_stage(2_001, 1), "a sample of 2,000."),
-        (one_stage(4, 1, sexes={}), "4 individuals: 2 females and 2 males. The projection"),
+        (one_stage(4, 1, sexes={}), "4 individuals: 2 females and 2 males. The aggregate model"),
         (one_stage(1, 1, sexes={}), "1 female and 0 males. The population is extinct, since one"),
         (one_stage(1, 1, sexes={"mating": "hermaphrodite"}), "extinct, since a hermaphrodite"),
-        (one_stage(2, 1, sexes={"mating": "hermaphrodite"}), "2 individuals. The projection"),
+        (one_stage(2, 1, sexes={"mating": "hermaphrodite"}), "2 individuals. The aggregate model"),
         (one_stage(4, 1, sexes={}, genetics={}), "Gene diversity is 0.875, and the mean"),
-        (one_stage(4, 0, sexes={}, genetics={}), "nobody is alive."),
-        (one_stage(5, 1, environment={"states": ["wet"]}), "At time 2, in wet, there are 5"),
+        (one_stage(4, 0, sexes={}, genetics={}), "no individuals are alive."),
+        (one_stage(5, 1, environment={"states": ["wet"]}), "now in the state “wet”."),
     ],
 )
 def test_what_it_says(scenario, said, is_log):
@@ -113,3 +116,17 @@ def test_fitness_that_an_agent_sets_is_shown_and_the_projection_is_disowned():
     said = words(after(1, one_stage(5, 1), agent=Gifted))
     assert "Distribution of fitness" in said and "mean is 3." in said
     assert "not those of Gifted" in said
+
+
+def test_each_step_is_shaded_by_the_state_that_the_individuals_lived_through():
+    weather = {"states": ["wet", "dry", "hot"]}
+    run = after(0, one_stage(1, 1, environment=weather, labels={"hot": "heat wave"}))
+    shaded = {}
+    for band in states.bands(run):
+        for edges in re.findall(r"M(\S+) 0H(\S+?)V", band.path):
+            start, end = (round(float(edge) / 100 * run.horizon) for edge in edges)
+            shaded |= dict.fromkeys(range(start, end), band.name)
+    assert len(shaded) == run.horizon and "environment: wetdryheat wave" in words(run)
+    for time in range(30):
+        assert shaded[time] == run.life_cycle.label(run.frame.environment)
+        run.step()

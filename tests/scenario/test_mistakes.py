@@ -2,14 +2,16 @@
 
 import copy
 import tomllib
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import abm
+from abm.loading.parameter_sets import in_replicate
 from tests.support.scenarios import ROOT
 
 STAGES = 'stages = ["young", "adult"]\n'
@@ -69,7 +71,7 @@ MISTAKES = {
     STATES + "markov = [[1, 0], [0, 1]]": "no single stationary distribution",
     STATES + "markov = [[1, 0], [0]]": "environment.markov.2: there are 1 items for 2 states",
     STATES + "probabilities = [0.5, 0.4]": "add up to 0.9",
-    STATES + "probabilities = [1.5, -0.5]": "-0.5 is not a probability",
+    STATES + "probabilities = [1.5, -0.5]": "one of the probabilities is -0.5",
     STATES + "probabilities = [1, 0]\nsequence = ['wet']": "are given together",
     STATES
     + "sequence = ['wett']": "environment.sequence: unknown state 'wett'. Did you mean 'wet'?",
@@ -164,13 +166,55 @@ junk = st.recursive(
 )
 
 
-@settings(max_examples=600)
-@given(st.sampled_from([(d, place) for d in BUNDLED for place in places(d)]), junk)
+UNCERTAIN = {
+    "stages": ["a"],
+    "parameters": {"s": 0.5, "m": 1, "n": 4, "h": 1, "k": 1},
+    "uncertainty": {
+        "s": {"distribution": "beta", "a": 2, "b": 2},
+        "m": {"distribution": "uniform", "low": 0, "high": 2},
+        "n": {"distribution": "categorical", "values": [3, 5], "probabilities": [0.5, 0.5]},
+        "h": [1, 2],
+        "k": [0.5, 1],
+    },
+    "initial": {"a": "n"},
+    "transitions": [{"from": "a", "to": "a", "probability": "s * k"}],
+    "births": [{"from": "a", "to": "a", "mean": "m * h"}],
+}
+TARGETS = [(d, place) for d in (*BUNDLED, UNCERTAIN) for place in places(d)]
+HARVEST = next(d for d in BUNDLED if "sexes" in d and "AdC" in d.get("initial", ()))
+
+
+@settings(max_examples=700)
+@example((HARVEST, ("initial", "AdC")), 1)  # valid, with a note that no male reaches this stage
+@example((UNCERTAIN, ("uncertainty", "m", "low")), -99)  # valid until a replicate draws
+@given(
+    st.sampled_from(TARGETS) | st.sampled_from([x for x in TARGETS if x[1][0] == "uncertainty"]),
+    junk,
+)
 def test_any_value_in_any_place_loads_or_is_refused_clearly(target, value):
     document, (*parents, last) = copy.deepcopy(target)
     node = document
     for key in parents:
         node = node[key]
     node[last] = value
-    with suppress(abm.InputError):
-        assert abm.load(document).stages
+    with warnings.catch_warnings(record=True) as warned, suppress(abm.InputError):
+        # A valid scenario may have notes, which are warnings. Any other warning is still an error.
+        warnings.simplefilter("always", UserWarning)
+        scenario = abm.load(document)
+        assert scenario.stages and set(scenario.notes) <= {str(each.message) for each in warned}
+        assert not in_replicate(scenario, seed=1, replicate=0).uncertainty
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "lead"),
+    [
+        ("polar-bear", {"p": 2}, r"p = 2 \(.*\) is not valid\. .* in environment.markov: one of"),
+        ("polar-bear", {"p": 0.1, "parameters.q": -1, "run.until": 3}, "q = -1 [^=]* is not valid"),
+        ("earthworm", {"r_a": 1, "p_j": 2}, "p_j = 2 "),
+        ("earthworm", {"p_j": "1 +"}, "parameters.p_j: cannot read"),
+        ("earthworm", {"p_j": 0.5, "run.until": -1}, "run.until: "),
+    ],
+)
+def test_a_bad_value_is_named_first_and_the_good_ones_are_not_blamed(name, changes, lead):
+    with pytest.raises(abm.InputError, match=f"^{name}: {lead}"):
+        abm.load(name).set(changes)

@@ -15,9 +15,9 @@
     </div>
     <h2>View</h2>
     <div class="control">
-      <label for="measure">individuals by</label>
+      <label for="measure">show individuals by</label>
       <select id="measure" v-model="measure">
-        <option v-for="name in measures" :key="name" :value="name">{{ name }}</option>
+        <option v-for="(label, name) in measures" :key="name" :value="name">{{ label }}</option>
       </select>
     </div>
     <div class="control">

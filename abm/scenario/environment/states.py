@@ -8,7 +8,12 @@ from numpy.typing import NDArray
 
 from abm.errors import InputError, located
 from abm.scenario import distributions
-from abm.scenario.distributions import SUM_TOLERANCE, Distribution, check_probabilities
+from abm.scenario.distributions import (
+    SUM_TOLERANCE,
+    Distribution,
+    check_probabilities,
+    refuse_negative,
+)
 from abm.scenario.environment.copula import Copula
 from abm.scenario.expressions.tree import ByTime, Dependency, Expression, Number, World, kinds_read
 from abm.scenario.varying import by_replicate, for_rows
@@ -102,6 +107,7 @@ class Environment:
         return np.where(solution > 1e-14, solution, 0.0)
 
     def _check_markov(self, rows: list[list[float]]) -> None:
+        refuse_negative(entry for row in rows for entry in row)
         columns = list(zip(*rows, strict=True))
         rows_are_whole, columns_are_whole = (
             (abs(by_replicate(rows).sum(axis) - 1) <= SUM_TOLERANCE).all() for axis in (2, 1)
