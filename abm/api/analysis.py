@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Analysis(Saveable):
-    """The findings of a fit or an analysis. Print it, or index it by a JSON key.
+    """The results of a fit or an analysis. Print it for a summary, or index it like a dict.
 
     Examples
     --------
@@ -44,7 +44,7 @@ class Analysis(Saveable):
         Returns
         -------
         dict
-            What is undefined is None, with its reason under "notes".
+            An undefined value is None, and "notes" gives the reason.
 
         Examples
         --------
@@ -77,7 +77,7 @@ class Analysis(Saveable):
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is made.
 
         Returns
         -------

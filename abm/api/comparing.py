@@ -49,25 +49,25 @@ def compare(
 ) -> Analysis:
     """Compare a scenario with each of its variants, with a change, or with a second scenario.
 
-    All the arms share one seed, so they meet the same years, and are compared in pairs.
+    All the scenarios use one seed, so replicates are paired by their sequence of environments.
 
     Parameters
     ----------
     a : Scenario, str, path or dict
-        Arm A, the baseline. Given alone, it is compared with each of its `[variants]`.
+        The baseline, A. Given alone, it is compared with each of its `[variants]`.
     b : Scenario, str, path or dict, optional
-        Arm B.
+        The scenario to compare with it, B.
     change : dict, optional
-        As `set`, but for arm B alone. Without `b`, that is `a` with this change.
+        Changes as in `set`, but for B alone. Without `b`, B is `a` with these changes.
     engine, replicates, until, seed, threshold, variant, set, uncertainty, agent : optional
-        As in `abm.run`. They apply to every arm.
+        As in `abm.run`. They apply to every scenario.
     workers, cluster, max_individuals, max_events, out, resume, report, figures, overwrite
-        As in `abm.run`. They apply to every arm.
+        As in `abm.run`. They apply to every scenario.
 
     Returns
     -------
     Analysis
-        Its `outcomes` have the value in each arm, and the `difference` with its interval. For
+        Its `outcomes` have the value in A and in B, and the `difference` with its interval. For
         variants they are under `variants`, by name.
 
     Examples

@@ -38,9 +38,9 @@ def master_equation(
     scenario : Scenario, str, path or dict
         Anything that `abm.load` takes.
     until : float, optional
-        By default, the scenario's.
+        The last time to solve for. By default, the scenario's `until`.
     max_size : int, optional
-        The largest size that is followed grows until less than 1e-10 is lost above it, or it
+        The range of sizes is widened until a probability below 1e-10 lies above it, or until it
         reaches this: by default 5,000, or twice the founders.
 
     Returns
@@ -90,7 +90,7 @@ def exact_moments(scenario: Source, *, until: float | None = None) -> Moments:
     scenario : Scenario, str, path or dict
         Anything that `abm.load` takes.
     until : float, optional
-        By default, the scenario's.
+        The last time to solve for. By default, the scenario's `until`.
 
     Returns
     -------

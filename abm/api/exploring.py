@@ -32,7 +32,7 @@ def explore(
     port: int | None = None,
     browser: bool = True,
 ) -> None:
-    """Serve a live page of one population, to this machine alone, until interrupted.
+    """Show one simulated population on a live page, served to this machine until interrupted.
 
     It needs the `explore` extra, and prints the page's address.
 
@@ -43,9 +43,9 @@ def explore(
     until, seed, variant, set, uncertainty, agent : optional
         As in `abm.run`.
     max_individuals : int, default 50,000
-        The page pauses before it would hold more.
+        The simulation pauses before the population would exceed this size.
     port : int, optional
-        By default, a free one.
+        The port on which to serve the page. By default, any free one.
     browser : bool, default True
         Whether to open the page in a browser.
 

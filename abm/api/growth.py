@@ -66,13 +66,13 @@ class GrowthFit(Analysis):
         group: str | Sequence[str] | None = None,
         out: str | os.PathLike[str] | None = None,
     ) -> Scenario:
-        """Make individuals, in continuous time, whose mean-field model is a fitted curve.
+        """Make a scenario in continuous time whose mean-field model is a fitted curve.
 
         Parameters
         ----------
         death_rate : float
-            Without crowding. Counts give only births minus deaths, so this is yours to state: the
-            higher it is, the more the population fluctuates.
+            The per-capita death rate without crowding. Counts give only births minus deaths,
+            so you must supply it. The higher it is, the more the population fluctuates.
         curve : {"logistic", "malthus"}, default "logistic"
             Which of the two fits to use.
         group : str, optional
@@ -100,7 +100,8 @@ class GrowthFit(Analysis):
         s, n0, *limit = (float(value.estimate) for value in fitted.estimates.values())
         if any(map(math.isnan, (s, n0, *limit))):
             raise InputError(
-                "the data give no K. Fix one with --fix K=…, or use the curve malthus."
+                "the carrying capacity K cannot be estimated from these counts. Fix one with "
+                "--fix K=…, or use the curve malthus."
             )
         until = float(np.ptp(fitted.path.time))
         rate = arguments.number("death_rate", death_rate, 0)
@@ -126,16 +127,16 @@ def fit_growth(
     scale: str = "counts",
     until: float | None = None,
 ) -> GrowthFit:
-    """Fit Malthus's and the logistic curve to counts over time, and forecast.
+    """Fit exponential (Malthusian) and logistic growth to counts over time, and forecast.
 
     Parameters
     ----------
     file : str, path or pandas.DataFrame
         A table, or "golaghat" for the bundled census.
     time, count : str, optional
-        The names of those columns, if they are not found.
+        The columns of times and of counts. By default, they are recognized automatically.
     group : str or list of str, optional
-        Columns whose values are fitted apart.
+        Columns whose values are fitted separately.
     pool : bool, default False
         Whether rows of one time are replicates. Otherwise they are summed.
     missing : str, float or list, optional
@@ -143,12 +144,13 @@ def fit_growth(
     decimal : {"point", "comma"}, optional
         The decimal mark, which settles whether 1,150 is 1150.
     fix : dict, optional
-        Values to hold, of `s`, `N0` (the size at the first time) and `K`: in both curves or, as in
-        `logistic.s`, in one.
+        Values to hold fixed: `s` (the intrinsic growth rate, r), `N0` (the size at the first time)
+        or `K` (the carrying capacity). Each applies to both curves or, written as in
+        `logistic.s`, to one.
     scale : {"counts", "log"}, default "counts"
-        Fit the logs where the errors grow with the count.
+        The scale of the least-squares fit. Use "log" if the errors grow with the count.
     until : float, optional
-        The end of the forecast. By default it is as long again as the counts.
+        The end of the forecast. By default, it reaches as far ahead as the counts are long.
 
     Returns
     -------

@@ -19,9 +19,9 @@ def logistic_map(s: float, *, x0: float = 0.1, until: int = 100) -> Analysis:
     Parameters
     ----------
     s : float
-        From 0 to 4. It multiplies, and is about 1 + the growth rate: it is not a fitted curve's s.
+        From 0 to 4. The growth parameter: about 1 + the growth rate, and not a fitted curve's s.
     x0 : float, default 0.1
-        The start, from 0 to 1.
+        The starting value, from 0 to 1.
     until : int, default 100
         The number of steps.
 

@@ -41,7 +41,7 @@ def matrix(
     Parameters
     ----------
     source : optional
-        A scenario, or a table as a file or a data frame. A matrix (column = from, row = to) may
+        A scenario, or a table as a file or a data frame. A matrix (from column to row) may
         also be rows of numbers, or text such as "[0 2; 0.5 0.8]".
     fecundity : "first-row" or list of pairs, optional
         The entries of a matrix that are births, as from and to. R0, generation time and life
@@ -55,7 +55,7 @@ def matrix(
     variant, set : optional
         As in `abm.run`.
     seed : int, optional
-        Fixes the years of a varying environment.
+        The random seed for the sequence of states in a varying environment.
 
     Returns
     -------
@@ -81,7 +81,8 @@ def matrix(
     elif names_a_scenario(source):
         if any(each is not None for each in parts):
             raise InputError(
-                "a scenario tells its births from its survival already. Give it alone."
+                "a scenario already separates births from survival. Leave out --fecundity, "
+                "--survival, --births and --clones."
             )
         if rescale:
             raise InputError("in a scenario, write `rescale = true` under [matrices].")
@@ -94,7 +95,10 @@ def matrix(
         with located(name if table else scenario.origin.place):
             found = analyse_scenario(scenario, seed)
     elif set or variant:
-        raise InputError("--set and --variant change a scenario. Make one of this with abm new.")
+        raise InputError(
+            "--set and --variant change a scenario. To make a scenario from this table, use abm "
+            "new."
+        )
     else:
         given = read_given(source, *parts)
         given = given.rescaled() if rescale else given

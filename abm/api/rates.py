@@ -42,7 +42,7 @@ def fit_rates(
     missing: str | float | Sequence[str | float] | None = None,
     scenario: str | os.PathLike[str] | None = None,
 ) -> Analysis:
-    """Estimate a projection matrix and λ from marked individuals, who are always found if alive.
+    """Estimate a projection matrix and λ from marked individuals, assuming perfect detection.
 
     Parameters
     ----------
@@ -50,18 +50,18 @@ def fit_rates(
         A row for each individual and census, or a run's snapshots. An individual is dead if its
         stage is "dead", or if it is at no later census. A column `fate` may give the next stage.
     id : str or list of str, optional
-        The columns that together name an individual, if they are not found.
+        The columns that together identify an individual. By default, they are recognized.
     time, stage, offspring : str, optional
-        The names of those columns, if they are not found. Offspring are the young that are first
+        These columns' names, if they are not recognized. Offspring are the young that are first
         counted at the next census. A column `parent` may stand in their place.
     share_by : str, optional
-        Where parents are unknown, a column in proportion to which the recruits are shared out.
+        Where parents are unknown, a column in proportion to which the recruits are assigned.
     newborn : str, optional
         The stage in which newborns are first counted. By default, the one in which all join.
     stages : list of str, optional
         All the stages, in order. By default, in the order of life.
     by_year : bool, default False
-        Whether to fit each step apart, as well as all of them pooled.
+        Whether to fit each time step separately, as well as all of them pooled.
     start, until : float, optional
         Fit only the steps between these two times.
     missing : str, float or list, optional

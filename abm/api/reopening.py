@@ -15,7 +15,7 @@ from abm.tables.text import user_path
 
 
 def reopen(folder: str | os.PathLike[str]) -> Result | Analysis:
-    """Read back what a command that simulates has saved. No replicate is run again.
+    """Load the saved results of a simulation, without running it again.
 
     Parameters
     ----------

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Result(Saveable):
-    """The censuses of a run's replicates. Get one from `abm.run` or `abm.reopen`.
+    """The counts of a run's replicates over time. Get one from `abm.run` or `abm.reopen`.
 
     Examples
     --------
@@ -41,12 +41,12 @@ class Result(Saveable):
 
     @property
     def scenario(self) -> Scenario:
-        """Scenario: As it was run, with its seed. The same `agent` on it gives these counts."""
+        """Scenario: As it was run, with its seed. With the same `agent`, it repeats this run."""
         return self._data.scenario
 
     @property
     def seed(self) -> int:
-        """int: The seed, also where it was drawn."""
+        """int: The random seed, whether it was given or chosen automatically."""
         assert self.scenario.settings.seed is not None
         return self.scenario.settings.seed
 
@@ -68,7 +68,7 @@ class Result(Saveable):
     def genetics(self) -> pd.DataFrame:
         """pandas.DataFrame: `gene_diversity` and mean `inbreeding`, by `replicate` and `time`.
 
-        Both are of the living, also where only one sex is left. They are missing where nobody is.
+        Both describe the living, even if only one sex is left, and are missing if none is alive.
         With sites, `gene_diversity_within_sites` is the mean of theirs, weighted by their sizes.
         """
         if not self._data.has_genetics:
@@ -90,7 +90,7 @@ class Result(Saveable):
 
     @cached_property
     def life_table(self) -> pd.DataFrame:
-        """pandas.DataFrame: A row for everyone who ever lived, from `life_table=True`.
+        """pandas.DataFrame: A row for each individual that ever lived, from `life_table=True`.
 
         `death` is missing for those alive at the end. The whole table is read into memory: for
         a large one, read the saved `life_table.parquet` in pieces.
@@ -103,7 +103,7 @@ class Result(Saveable):
         return self._recorded(SNAPSHOTS, 'snapshots="all", or a list of times')
 
     def summary(self) -> pd.DataFrame:
-        """Summarize all the replicates, extinct ones too.
+        """Summarize all the replicates, including those that went extinct.
 
         Returns
         -------
@@ -125,7 +125,7 @@ class Result(Saveable):
         Parameters
         ----------
         threshold : float, optional
-            By default, the scenario's.
+            The quasi-extinction threshold. By default, the scenario's.
 
         Returns
         -------
@@ -150,7 +150,7 @@ class Result(Saveable):
         Returns
         -------
         dict
-            What is undefined is None, with its reason under "notes".
+            An undefined value is None, and "notes" gives the reason.
 
         Examples
         --------
@@ -160,14 +160,14 @@ class Result(Saveable):
         return self._data.as_json()
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each stage's mean and band over time, under the aggregate projection.
+        """Plot each stage's mean count and its spread over time, with the aggregate projection.
 
         Field counts that were given as `observed` are drawn as points.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is made.
 
         Returns
         -------

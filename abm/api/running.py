@@ -59,15 +59,17 @@ def run(
     scenario : Scenario, str, path or dict
         Anything that `abm.load` takes.
     engine : {"compiled", "mesa", "counts", "expected"}, optional
-        Like the next four and the two limits, this replaces the scenario's value under `[run]`.
+        How to simulate: individuals in compiled code, individuals as Mesa agents, random counts by
+        stage, or the deterministic projection. This, the next four arguments and the two limits
+        replace the scenario's values under `[run]`.
     replicates : int, optional
-        The number of populations.
+        The number of replicate populations.
     until : float, optional
-        The last time.
+        The time at which to stop, counted from the start.
     seed : int, optional
-        Fixes every random number. If the scenario has none either, one is drawn and recorded.
+        The random seed. If the scenario has none either, one is chosen and recorded.
     threshold : float, optional
-        A size, for the probability of falling below it.
+        The quasi-extinction threshold. The probability of falling below this size is reported.
     variant : str, optional
         One of the scenario's `[variants]`, which is applied before `set`.
     set : dict, optional
@@ -80,21 +82,21 @@ def run(
     life_table : bool, default False
         Whether to record the birth, death and offspring of every individual.
     snapshots : "all" or list of float, optional
-        The census times at which to record the living.
+        The census times at which to record every living individual.
     observed : str, path or pandas.DataFrame, optional
         Field counts to draw over the run: a time, and a total or some of the stages.
     error : str, optional
-        How they were counted: "poisson" (the default), "exact", "binomial:0.7" or "lognormal:0.1".
+        The observation error: "poisson" (the default), "exact", "binomial:0.7" or "lognormal:0.1".
     workers : int, optional
-        By default, every core. It never changes the result.
+        The number of processes, by default one for each core. It never changes the result.
     cluster : distributed.Client or str, optional
         A Dask client or a scheduler's address. It never changes the result.
     max_individuals, max_events : int, optional
-        The limits at which a replicate stops.
+        A replicate stops before it exceeds this many individuals, or events in continuous time.
     out : str or path, optional
         A folder, where replicates are kept as they finish and the result is then saved.
     resume : bool, default False
-        Whether to go on from what an interrupted call left in `out`.
+        Whether to continue from what an interrupted call left in `out`.
     report, figures, overwrite : optional
         As in `Result.save`.
 

@@ -43,7 +43,7 @@ def sensitivity(
     figures: str | None = None,
     overwrite: bool = False,
 ) -> Analysis:
-    """Find which uncertain parameters decide the outcome, by their Sobol' indices.
+    """Find which uncertain parameters affect the outcome most, by their Sobol' indices.
 
     Parameters
     ----------
@@ -53,8 +53,8 @@ def sensitivity(
         The size of the Sobol' sample, which is rounded up to a power of 2, and to at least 256.
         With k uncertain parameters, each sample is k + 2 sets of values.
     replicates : int, optional
-        For each set of values, rounded up to an even number, and to at least 4. By default, this
-        and `samples` are chosen from a short pilot run.
+        Replicates for each set of values, rounded up to an even number of at least 4. By default,
+        this and `samples` are chosen from a short pilot run.
     engine, until, seed, variant, set, agent : optional
         As in `abm.run`.
     workers, cluster, max_individuals, max_events, out, resume, report, figures, overwrite

@@ -47,7 +47,7 @@ def run_command(
         folder, earlier, made = choose_folder(out, stem, request)
         checkpoint = Checkpoint(folder)
         if earlier and not checkpoint.request:
-            _log.info(f"This was finished already, in {folder}.")
+            _log.info(f"This command had already finished. Its results are in {folder}.")
             return _drawn(cast(Found, reopen(folder)), options)
     if scenario.settings.seed is None:
         scenario = scenario.set({"run.seed": earlier["seed"] if earlier else new_seed()})
@@ -55,7 +55,7 @@ def run_command(
     if checkpoint:
         checkpoint.claim(record, afresh=not earlier)
         if earlier:
-            _log.info(f"Going on from what is saved in {checkpoint.results}.")
+            _log.info(f"Resuming from what is saved in {checkpoint.results}.")
     try:
         with Runner(options.workers, options.cluster, checkpoint) as runner:
             found = work(scenario, runner)
@@ -88,7 +88,7 @@ def _after(
     )
     if was_resumed or not (will_recur or checkpoint.is_empty):
         _log.info(
-            f"The finished replicates are kept in {checkpoint.results}. To go on, repeat the "
+            f"The finished replicates are kept in {checkpoint.results}. To continue, repeat the "
             "command with --resume."
         )
         checkpoint.release()

@@ -63,7 +63,7 @@ def new(
         A bundled scenario (by default "earthworm"), or a matrix, a life table or a stage table as
         `abm.matrix` takes it.
     fecundity, survival, births, clones, rescale : optional
-        As in `abm.matrix`. Without any, a matrix's births are taken to be its first row but for
+        As in `abm.matrix`. Without any, a matrix's births are taken to be its first row except for
         the first entry, with a warning.
     census : {"pre", "post"}, optional
         Needed for a life table: whether the census is just before the births, or just after.

@@ -37,7 +37,7 @@ def survey(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """Survey a run for presence: one replicate's sites, or else each replicate as a site.
+    """Simulate presence-absence surveys of a run's sites, or of its replicates if it has none.
 
     Parameters
     ----------
@@ -48,12 +48,12 @@ def survey(
     times, stages : list, optional
         The censuses to survey, and the stages that can be found. By default, all.
     visits : int, default 1
-        The visits at each time.
+        The number of visits to each site at each time.
     detection : float, default 1
-        The probability that a visit finds each individual. It finds a population of n with
-        1 − (1 − detection)ⁿ.
+        The probability that a visit finds each individual. A population of n is detected with
+        probability 1 − (1 − detection)ⁿ.
     seed : int, optional
-        By default, the run's.
+        The random seed for the detections. By default, the run's.
     out : str or path, optional
         A CSV file, to which the table is also written.
     overwrite : bool, default False
@@ -113,7 +113,7 @@ def fit_turnover(
     time, value : str, optional
         In a long table, the columns of the time and of presence.
     group : str or list of str, optional
-        Columns whose values are fitted apart.
+        Columns whose values are fitted separately.
     missing : str, float or list, optional
         Codes for a visit that was not made.
     header : bool, optional

@@ -44,7 +44,7 @@ def sweep(
     figures: str | None = None,
     overwrite: bool = False,
 ) -> Analysis:
-    """Run every combination of some values.
+    """Simulate a scenario for every combination of the given parameter values.
 
     Parameters
     ----------
@@ -60,13 +60,13 @@ def sweep(
     Returns
     -------
     Analysis
-        Its `summary()` has a row for each point. One whose rates go out of range gets a warning,
+        Its `summary()` has a row for each combination. One with an invalid rate gets a warning,
         and a `status` of "error".
 
     Raises
     ------
     LimitError
-        At the end, if a point outgrew a limit. Its `result` is the sweep.
+        At the end, if any combination exceeded a limit. Its `result` is the sweep.
 
     Examples
     --------
@@ -84,7 +84,11 @@ def sweep(
     if agent and "run.engine" in values:
         raise InputError("agent: a class of your own runs on the mesa engine, so that cannot vary.")
     if fixed := fixed_by(scenario, values):
-        warnings.warn(f"The sweep sets {listing(fixed)}, so that is not uncertain.", stacklevel=2)
+        warnings.warn(
+            f"The sweep sets {listing(fixed)}, so the values given replace the distribution under "
+            "[uncertainty].",
+            stacklevel=2,
+        )
         scenario = without_uncertainty(scenario, fixed)
     points = grid(scenario, values)
     ranges = job_ranges(points)
@@ -132,7 +136,7 @@ def _notes(rows: list[SweepRow]) -> dict[str, str]:
             )
     if rows[1:] and rows[0]["outcomes"] and all(x["outcomes"] == rows[0]["outcomes"] for x in rows):
         notes["identical"] = (
-            "Every point ends exactly the same. If that is a surprise, check that a rule reads "
-            "what you varied."
+            "Every combination of values gives exactly the same result. If that is a surprise, "
+            "check that a rule uses what you varied."
         )
     return notes

@@ -43,20 +43,20 @@ def validate(
     figures: str | None = None,
     overwrite: bool = False,
 ) -> Analysis:
-    """Hold the engines against each other and against exact results, and explain any gap.
+    """Check the simulation against the aggregate model and exact results, and explain any gap.
 
     Parameters
     ----------
     scenario : Scenario, str, path or dict
         Anything that `abm.load` takes.
     tolerance : float, default 0.05
-        The share of a mean count that is too small to matter.
+        The relative difference in mean counts that is treated as negligible.
     replicates : int, optional
         By default a pilot run chooses the number. The scenario's own is not used.
     mesa_replicates : int, optional
-        For the slow mesa engine. By default, about half a minute's.
+        The replicates on the slower mesa engine. By default, as many as take about half a minute.
     agent : subclass of Individual, optional
-        With one, it is that class's individuals that are held against the aggregate model.
+        Your own agent class, whose individuals are then checked against the aggregate model.
     until, seed, variant, set, uncertainty, workers, cluster : optional
         As in `abm.run`.
     max_individuals, max_events, out, resume, report, figures, overwrite : optional
@@ -76,7 +76,7 @@ def validate(
     options = Options.among(locals())
     if not 0 < arguments.number("tolerance", tolerance) <= 1:
         raise InputError(
-            f"tolerance: must be a share above 0 and up to 1, as 0.05 is 5%; not {tolerance:g}."
+            f"tolerance: must be a proportion above 0 and up to 1 (0.05 is 5%), not {tolerance:g}."
         )
     if mesa_replicates is not None:
         mesa_replicates = arguments.whole_number("mesa_replicates", mesa_replicates, 1, 10**8)

@@ -6,8 +6,10 @@ import io
 import json
 import logging
 import shlex
+import shutil
 import signal
 import sys
+import textwrap
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -70,9 +72,14 @@ def list_(as_json: options.Json = False) -> None:
 def _by_purpose(scenarios: dict[str, str]) -> str:
     from abm.loading.bundled import PURPOSES
 
-    width, lines = max(map(len, scenarios)), []
+    width, lines = max(map(len, scenarios)) + 4, []
+    room = max(min(shutil.get_terminal_size().columns, 120) - width, 30)
     for purpose, names in PURPOSES.items():
-        lines += [f"{purpose}:", *(f"  {name:{width}}  {scenarios[name]}" for name in names), ""]
+        lines.append(f"{purpose}:")
+        for name in names:
+            description = ("\n" + " " * width).join(textwrap.wrap(scenarios[name], room))
+            lines.append(f"  {name}".ljust(width) + description)
+        lines.append("")
     return "\n".join(
         [*lines, "Simulate one with abm run NAME, or copy it with abm new FILE --from NAME."]
     )

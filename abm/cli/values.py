@@ -59,7 +59,7 @@ def parse_share(option: str, text: str) -> float:
     try:
         return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
-        raise InputError(f"{option} {text}: write a share, as in 0.05 or 5%.") from None
+        raise InputError(f"{option} {text}: write a proportion, as in 0.05 or 5%.") from None
 
 
 def parse_vary(pairs: list[str]) -> dict[str, Any]:

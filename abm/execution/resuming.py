@@ -53,12 +53,12 @@ def _obstacle(earlier: dict[str, Any], request: Request, is_finished: bool) -> s
     if not is_finished:  # replicates of unknown code must not be mixed with ours
         platform.setdefault(SOURCE, "not recorded")
     if changed := differences(platform, this_platform()):
-        return f"of another version: {changed}. Go on with that version."
+        return f"of another version: {changed}. Continue with that version."
     if earlier.get("request") != request.digest:
         return "of another scenario, seed, agent or options. Repeat that command as it was."
     # All else that decides the numbers is known to be the same, but a class may read anything.
     if request.has_agent and not request.resume:
-        return "of this command. If the agent's code is unchanged, go on with --resume."
+        return "of this command. If the agent's code is unchanged, continue with --resume."
     return ""
 
 

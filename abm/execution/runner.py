@@ -118,7 +118,7 @@ def check_size(scenario: Scenario, rows: int) -> None:
         )
     if scenario.sites and (drawn := _timeline_size(scenario)) > MAX_SITE_DRAWS:
         raise InputError(
-            f"run: each replicate would need {drawn:,} draws and coins for its sites, above the "
+            f"run: each replicate would need {drawn:,} random draws for its sites, above the "
             f"limit of {MAX_SITE_DRAWS:,}. Lower --until, or use fewer sites."
         )
 

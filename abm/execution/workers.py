@@ -51,7 +51,8 @@ class LocalWorkers:
         self._patience = max(self._patience - (time.monotonic() - start), 0)
         if reasons := [helper.failure for helper in helpers if helper.failure]:
             warnings.warn(
-                f"Worker processes could not be used ({reasons[0]}), so all ran in this one.",
+                f"Worker processes could not be used ({reasons[0]}), so all the replicates ran in "
+                "a single process.",
                 stacklevel=2,
             )
 

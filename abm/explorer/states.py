@@ -8,7 +8,7 @@ from abm.explorer.run import Run
 from abm.scenario.environment.timeline import draw_states
 
 MOST_STEPS = 1_000  # with more, a band is thinner than a pixel
-_SCALE = np.array([(150, 200, 235), (244, 244, 240), (245, 175, 125)])  # blue, grey and orange
+_SCALE = np.array([(175, 213, 240), (246, 246, 243), (248, 196, 158)])  # blue, grey and orange
 
 
 @dataclass(frozen=True)

@@ -145,7 +145,13 @@ def _with_draws(document: schema.Document, folder: Path) -> schema.Document:
 
 def _warn_of_dropped(path: str, file: MatrixFile) -> None:
     if file.drops_numbers:
-        _warn(path, [f"left out, as no part of the matrix: {listing(file.left_out)}."])
+        _warn(
+            path,
+            [
+                "these were left out, since they are not part of the matrix: "
+                f"{listing(file.left_out)}."
+            ],
+        )
 
 
 def _warn(path: str, notes: list[str]) -> None:

@@ -47,7 +47,9 @@ class GivenMatrices:
 
     def rescaled(self) -> "GivenMatrices":
         if self.births is None:
-            raise InputError("--rescale needs births told from survival. Give --fecundity too.")
+            raise InputError(
+                "--rescale needs to know which entries are births. Give --fecundity too."
+            )
         totals = self.check_survival(rescale=True)
         whole = self.births + (self.whole - self.births) / np.maximum(totals, 1)[:, None]
         columns = zip(self.stages, totals.max(axis=0), strict=True)
@@ -65,10 +67,11 @@ def read_given(
         raise InputError("give either the whole matrix, or --survival with --births.")
     if fecundity is not None and list(files) != ["matrix"]:
         raise InputError(
-            "--fecundity marks the births in a whole matrix. Give it, or separate matrices."
+            "--fecundity marks the births in a whole matrix. Give either --fecundity or separate "
+            "matrices, but not both."
         )
     if list(files) == ["survival"]:
-        raise InputError("--survival is half of a matrix. Give --births too.")
+        raise InputError("--survival gives only part of the life cycle. Give --births too.")
     size = len(next(iter(next(iter(files.values())).matrices.values())))
     stages = common_stages(files.values()) or unnamed_stages(size)
     states = tuple(
@@ -163,7 +166,8 @@ def _marked(fecundity: Any, stages: Sequence[str], total: Stack) -> NDArray[np.b
             is_birth[to, source] = True
             if not total[:, to, source].any():
                 warnings.warn(
-                    f"The birth {stages[source]} → {stages[to]} is 0 in the matrix. Is it FROM:TO?",
+                    f"The birth {stages[source]} → {stages[to]} is 0 in the matrix. Check that it "
+                    "is written as FROM:TO, with the parent's stage first.",
                     stacklevel=4,
                 )
     return is_birth

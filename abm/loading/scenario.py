@@ -156,7 +156,7 @@ def apply_changes(
         if name in changed.parameters and _is_replaced_everywhere(name, data["sites"]):
             warnings.warn(
                 f"Every site has its own {name}, so setting {key} changes nothing. Set "
-                f'sites.NAME.{name}, or let the sites\' values read it, as in "2 * {name}".',
+                f'sites.NAME.{name}, or use {name} in the site values, as in "2 * {name}".',
                 stacklevel=3,
             )
     return changed

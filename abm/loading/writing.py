@@ -2,6 +2,7 @@
 
 import json
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -88,7 +89,7 @@ def matrix_scenario(
             * bool(rescale),
             *_matrix_table("survival", given.whole - given.births, given.states),
             *_matrix_table("births", given.births, given.states),
-            f"# {founders.description}",
+            *textwrap.wrap(founders.description, 100, initial_indent="# ", subsequent_indent="# "),
             "[initial]",
             *(
                 f"{quoted(stage)} = {count:.0f}"

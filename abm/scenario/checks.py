@@ -45,7 +45,7 @@ def bad_rate(rate: Rate, value: float, world: World | None) -> InputError:
     elif math.isinf(value):
         problem = "Look for a division by zero."
     elif rate.key.endswith(".remove"):
-        problem = "It is each one's chance of removal: for 5 in all, write take = 5."
+        problem = "It is each individual's probability of removal. To remove 5, write take = 5."
     else:
         problem = "A probability is at most 1: lower it, or write clip(…, 0, 1) to cap it."
     shown = "NaN" if math.isnan(value) else f"{value:.12g}"
@@ -56,15 +56,16 @@ def bad_rate(rate: Rate, value: float, world: World | None) -> InputError:
 def bad_survival(fates: Fates, total: float, world: World | None) -> InputError:
     return InputError(
         f"{listing(rate.key for rate in fates.probabilities)}: the probabilities out of "
-        f"{fates.stage!r} add up to {total:.12g}{_at(world)}. They are shares of one whole, and "
-        "the rest die: make them add up to at most 1."
+        f"{fates.stage!r} add up to {total:.12g}{_at(world)}. Mortality is 1 minus their sum, so "
+        "make them add up to at most 1."
     )
 
 
 def bad_dispersal(stage: str, total: float, world: World | None) -> InputError:
     return InputError(
-        f"dispersal: the probabilities that one of {stage!r} leaves add up to {total:.12g}"
-        f"{_at(world)}. An individual moves at most once in a step: make them add up to at most 1."
+        f"dispersal: the probabilities that an individual of {stage!r} leaves its site add up to "
+        f"{total:.12g}{_at(world)}. An individual moves at most once in a step: make them add up "
+        "to at most 1."
     )
 
 
@@ -99,9 +100,9 @@ def bad_addition(rate: Rate, value: float, world: World) -> InputError:
 
 def too_many_kin(time: float) -> LimitError:
     return LimitError(
-        f"At time {time:g}, the pedigree would pass its limit of {MAX_KIN:,} parents who live or "
-        "have young that have not yet bred. Inbreeding is slow in so large a population: remove "
-        "[genetics], or keep the population smaller with a ceiling."
+        f"At time {time:g}, the pedigree would pass its limit of {MAX_KIN:,} parents (those "
+        "alive, and those whose young have not yet bred). Tracking inbreeding is slow in so "
+        "large a population: remove [genetics], or keep the population smaller with a ceiling."
     )
 
 

@@ -121,8 +121,8 @@ def _beta_by_moments(mean: float, sd: float) -> Distribution:
     size = mean * (1 - mean) / sd**2 - 1
     if not size > 0:
         raise InputError(
-            f"an sd of {sd:.6g} is impossible for a share with a mean of {mean:.6g}. It must be "
-            f"below {np.sqrt(mean * (1 - mean)):.6g}, the root of mean × (1 − mean)."
+            f"an sd of {sd:.6g} is impossible for a proportion with a mean of {mean:.6g}. It must "
+            f"be below {np.sqrt(mean * (1 - mean)):.6g}, the square root of mean × (1 − mean)."
         )
     return Distribution("beta", mean, mean * size, (1 - mean) * size)
 

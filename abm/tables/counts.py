@@ -83,7 +83,7 @@ def read_counts(
     elif others:
         reading.append(("not used", others))
     if skipped := [row.line for row in table.rows if table.is_missing(row.cells[what])]:
-        notes.append(f"Left out, for want of a count: line {listing(skipped)}.")
+        notes.append(f"Rows without a count were left out: line {listing(skipped)}.")
     series = {key: _series(table, by_time, what, cells, pool) for key, by_time in parts.items()}
     heading = table.header[when].casefold().removesuffix("s")
     return Counts(
@@ -98,7 +98,7 @@ def _notes_on_repeats(others: str, pool: bool, are_uneven: bool) -> list[str]:
     if pool:
         return [
             "Rows of one time were pooled, as independent counts around one curve. If replicates "
-            "differ lastingly, the intervals are too narrow: fit them apart with --group."
+            "differ consistently, the intervals are too narrow: fit them separately with --group."
         ]
     if REPLICATE.search(others):  # also for those who read only the JSON
         warnings.warn(
@@ -188,7 +188,9 @@ def read_count(
         if is_number(cell) and (value := table.grid.number(cell)) >= 0:
             return value
         fault = (
-            f"{cell} is negative, and no count" if is_number(cell) else f"{cell!r} is not a number"
+            f"{cell} is negative, and so cannot be a count"
+            if is_number(cell)
+            else f"{cell!r} is not a number"
         )
         advice = advice or table.missing_advice(cell, "a count that was not made")
         raise InputError(f"{fault}. {advice}")

@@ -128,8 +128,8 @@ def read_field_counts(table: Table, words: Words) -> FieldCounts:
         raise InputError("the table has no counts: every one is missing.")
     if doubled := _counted_twice(counts):
         notes.append(
-            "A total was left out wherever a part of it was counted too, so that nobody counts "
-            "twice."
+            "A total was left out wherever a part of it was counted too, so that no individual "
+            "is counted twice."
         )
     kept = {key: value for key, value in counts.items() if key not in doubled}
     return FieldCounts(times, kept, [note for note in dict.fromkeys(notes) if note])
@@ -171,7 +171,7 @@ def _time_column(table: Table, words: Words) -> int:
     if len(named) != 1:
         raise InputError(
             f"cannot tell which of {listing(filter(None, table.header))} holds the times. Name "
-            "that column time, year or date, and no other so."
+            "that column time, year or date, and rename the others."
         )
     return named[0]
 
@@ -186,8 +186,8 @@ def _key_columns(table: Table, words: Words) -> dict[str, int]:
             keys[kind] = found[0]
         elif found and kind == "sex" and len({*map(str.casefold, table.cells(found[0]))}) > 1:
             raise InputError(
-                "the counts are by sex, but the scenario has one sex. Keep the rows that its rates "
-                "count, or give it two, under [sexes]."
+                "the counts are by sex, but the scenario has one sex. Keep only the rows of the "
+                "sex that it models, or add a [sexes] table."
             )
     for kind in (kind for kind in ("stage", "site", "sex") if kind not in keys):
         for column in range(len(table.header)):  # under any other heading
@@ -281,7 +281,7 @@ def _notes_on_sums(
         )
     notes = []
     if unused := [table.header[column] for column in others if column not in varying]:
-        notes.append(f"Not used: the column {listing(unused)}.")
+        notes.append(f"These columns were not used: {listing(unused)}.")
     if varying:
         notes.append(f"Rows of one time were added up over {summed}, as parts of one population.")
         if len({(part, len(cells)) for (_, part), cells in found.items()}) > len(

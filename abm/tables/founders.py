@@ -72,7 +72,7 @@ def read_founders(
     found = Individuals([], [], [*table.notes])
     if unused:
         found.notes.append(
-            f"Not used, since no trait has such a name: the column {listing(unused)}."
+            f"These columns were not used, since no trait has such a name: {listing(unused)}."
         )
     for row, related in zip(table.rows, relations, strict=True):
         if row.line in living:
@@ -148,7 +148,7 @@ def _site(table: Table, row: Row, column: int, sites: Sequence[str]) -> str:
         return alike[0]
     with located(table.place(row, column)):
         if table.is_missing(cell):
-            raise InputError("this founder has no site. Give one for each who lives.")
+            raise InputError("this founder has no site. Give a site for every living founder.")
         raise unknown("site", cell, sites)
 
 
@@ -203,7 +203,11 @@ def _require_one_value(table: Table, rows: list[Row], name: str, columns: dict[s
         if cell.casefold() != first.casefold():
             raise InputError(
                 f"{table.place(row, columns[name])}: {cell!r} differs from {first!r} above, but "
-                f"the scenario has one {name}. Keep the rows that its rates count, or remove this "
+                f"the scenario has one {name}. Keep only the rows that it models, or remove this "
                 "column to count them all. "
-                + ("Or give it two, under [sexes]." if name == "sex" else "Or add [sites].")
+                + (
+                    "Or model both sexes, with a [sexes] table."
+                    if name == "sex"
+                    else "Or add [sites]."
+                )
             )

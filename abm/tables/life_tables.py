@@ -59,15 +59,15 @@ def read_life_table(table: Table) -> LifeTable:
         )
     notes = [*table.notes]
     if unused := [x for i, x in enumerate(table.header) if x and i not in columns.values()]:
-        notes.append(f"Not used: the column {listing(unused)}.")
+        notes.append(f"These columns were not used: {listing(unused)}.")
     stages = _by_age(table, columns) if is_by_age else _by_stage(table, columns)
     if stages[0].fecundity and stages[0].duration == 1:
         raise InputError(
-            f"{table.place(table.rows[0], columns['fecundity'])}: nobody breeds at birth, so this "
+            f"{table.place(table.rows[0], columns['fecundity'])}: newborns cannot breed, so this "
             "must be 0. Give the daughters that a female has at each age, on that age's row."
         )
     if stages[0].fecundity:
-        notes.append("Nobody breeds at birth, so the first stage's fecundity begins at age 1.")
+        notes.append("Newborns cannot breed, so the first stage's fecundity begins at age 1.")
     if not any(stage.fecundity for stage in stages):
         raise InputError("every fecundity is 0, so the population has no growth rate to find.")
     return LifeTable(tuple(stages), is_by_age, tuple(notes))
@@ -132,8 +132,9 @@ def _survival(table: Table, rows: list[Row], columns: dict[str, int]) -> list[fl
         for row, (before, after) in zip(rows[1:], pairwise(alive), strict=True):
             if after > before or not before:
                 raise InputError(
-                    f"{table.place(row, columns['lx'])}: lx is the share alive at each age, and "
-                    "cannot rise. If this is the survival to the next age, name it `survival`."
+                    f"{table.place(row, columns['lx'])}: lx is the proportion alive at each age, "
+                    "and cannot rise. If this is the survival to the next age, name it "
+                    "`survival`."
                 )
         if alive[0] < 1:
             raise InputError(
@@ -152,8 +153,8 @@ def _survival(table: Table, rows: list[Row], columns: dict[str, int]) -> list[fl
     is_falling = len(first) > 2 and first[0] == 1 and all(a > b for a, b in pairwise(first))
     if is_falling and not others and table.columns_named("survival") and "age" in columns:
         raise InputError(
-            f"{table.place(rows[0], columns['survival'])}: this starts at 1 and only falls, as the "
-            "share alive from birth does. Name it `lx` if it is that, or `px` if it is the "
+            f"{table.place(rows[0], columns['survival'])}: this starts at 1 and only falls, as "
+            "survivorship from birth does. Name it `lx` if it is that, or `px` if it is the "
             "survival from each age to the next."
         )
     return first

@@ -20,7 +20,7 @@ def read_series(table: Table) -> tuple[dict[str, list[float]], list[str]]:
     if len(found := table.columns_named(*TIME_HEADINGS)) != 1:
         raise InputError(
             f"cannot tell which of {listing(filter(None, table.header))} holds the times. Name "
-            "that column time or year, and no other so."
+            "that column time or year, and rename the others."
         )
     times = table.times(found[0], is_named=False)
     if times.unit not in ("", "year"):
@@ -39,7 +39,7 @@ def read_series(table: Table) -> tuple[dict[str, list[float]], list[str]]:
     columns = {"time": [float(times.values[index]) for index in order]}
     remarks = [column for column in named if _holds_only_words(table, column)]
     unused = listing(table.header[column] for column in remarks)
-    unused = unused and f"Not used, since it has no numbers: the column {unused}."
+    unused = unused and f"These columns were not used, since they have no numbers: {unused}."
     for column in (column for column in named if column not in (*found, *remarks)):
         name = table.header[table.column(table.header[column])]
         for row in table.rows:
@@ -50,7 +50,7 @@ def read_series(table: Table) -> tuple[dict[str, list[float]], list[str]]:
                 )
         columns[name] = [table.number(table.rows[index], column) for index in order]
     if len(columns) < 2:
-        raise InputError("there are only times. Add a column for each name that the rates read.")
+        raise InputError("there are only times. Add a column for each name that the rates use.")
     return columns, list(filter(None, [*table.notes, times.note, unused]))
 
 

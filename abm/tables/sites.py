@@ -47,7 +47,9 @@ def read_sites(
         }
     used, notes = (named, *columns.values()), [*table.notes]
     if unused := [name for i, name in enumerate(table.header) if name and i not in used]:
-        notes.append(f"Not used, since no parameter has such a name: the column {listing(unused)}.")
+        notes.append(
+            f"These columns were not used, since no parameter has such a name: {listing(unused)}."
+        )
     return sites, notes
 
 
@@ -85,8 +87,8 @@ def _place_columns(table: Table, parameters: dict[str, int]) -> dict[str, int]:
             if column not in parameters.values() and not are_automatic(table.cells(column)):
                 lacking = next(key for key in found if not found[key])
                 raise InputError(
-                    f"there is a column {table.header[column]!r}, but none for {lacking}. A place "
-                    "needs both."
+                    f"there is a column {table.header[column]!r}, but none for {lacking}. A "
+                    "site's coordinates need both."
                 )
     return columns
 
@@ -123,9 +125,9 @@ def read_dispersal(grid: Grid, sites: Sequence[str]) -> MatrixFile:
         is_origin = _ORIGINS.match(corner) and loosely(corner) not in known
         if is_origin and known <= set(map(loosely, rest)):
             raise InputError(
-                f"line {row.line}: with {corner!r} above its rows, the matrix looks typed by "
-                "rows. A column is the site that is left, and a row is the site that is "
-                "reached: transpose the matrix, and write `to` in that corner."
+                f"line {row.line}: with {corner!r} above its rows, the matrix looks transposed. A "
+                "column is the site that is left, and a row is the site that is reached: "
+                "transpose the matrix, and write `to` in that corner."
             )
     file = matrices_in(_with_diagonal(grid, sites), "site")
     if list(file.matrices) != [""]:

@@ -60,11 +60,11 @@ class Table:
         rows, notes = list(self.rows), list(self.notes)
         first = " ".join(cell for cell in rows[0].cells if cell == "-" or not is_missing(cell))
         if rows[1:] and first and not _DIGIT.search(first):
-            notes.append(f"Skipped, as a row of units: line {rows.pop(0).line}.")
+            notes.append(f"A row of units was skipped: line {rows.pop(0).line}.")
         if rows[1:] and _TOTAL.search(rows[-1].cells[0]) and _DIGIT.search(rows[-2].cells[0]):
             times = self.columns_named(*TIME_HEADINGS)
             if times and not any(_DIGIT.search(rows[-1].cells[column]) for column in times):
-                notes.append(f"Skipped, as a total over time: line {rows.pop().line}.")
+                notes.append(f"A total over time was skipped: line {rows.pop().line}.")
         return replace(self, rows=rows, notes=notes)
 
     def is_missing(self, cell: str) -> bool:
@@ -97,7 +97,7 @@ class Table:
             )
             if not least <= value <= most:
                 wanted = f"{least:g} or more" if math.isinf(most) else f"from {least:g} to {most:g}"
-                share = " Write a share, such as 0.5 for 50%." * (
+                share = " Write a proportion, such as 0.5 for 50%." * (
                     most == 1 < value and not is_percent
                 )
                 raise InputError(f"{cell} must be {wanted}.{share}")
@@ -233,7 +233,7 @@ def _in_file(grid: Grid, has_header: bool | None, is_sparse: bool) -> Table:
         first += 1  # a title with a comma in it
     header, *body = rows[first : last + 1]
     skipped = [row.line for row in (*rows[:first], *rows[last + 1 :])]
-    notes = [f"Skipped, as a title or a note: line {listing(skipped)}."] if skipped else []
+    notes = [f"Titles and notes were skipped: line {listing(skipped)}."] if skipped else []
     table = Table(grid, header.cells, body, header.line, notes=notes)
     if has_header is False:
         return table.without_header()

@@ -59,7 +59,7 @@ class Copula:
 def root_between_sites(correlations: NDArray[np.float64]) -> NDArray[np.float64]:
     """The symmetric root of a draw's correlations between sites."""
     if not (abs(correlations) <= 1).all():
-        raise InputError("a correlation must be from -1 to 1, at the distance of every two sites.")
+        raise InputError("a correlation must be from -1 to 1, for every pair of sites.")
     values, vectors = np.linalg.eigh(correlations)
     if values[0] < -_TOLERANCE * len(values):
         raise InputError(

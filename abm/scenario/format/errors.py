@@ -38,7 +38,7 @@ def explain(error: ValidationError, data: Mapping[str, Any]) -> InputError:
     elif kind in _WANTED:
         problem = f"must be {_WANTED[kind]}, not {finding['input']!r:.60}."
     else:
-        problem = f"{finding['input']!r:.60} cannot stand here. {finding['msg']}."
+        problem = f"{finding['input']!r:.60} is not allowed here. {finding['msg']}."
     key = _key(finding["loc"], data)
     return InputError(f"{key}: {problem}" if key else problem)
 

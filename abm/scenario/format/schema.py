@@ -345,7 +345,10 @@ class Matrices(Table):
         if self.survival is not None:
             self.one_of("survival", "fecundity")
         elif self.births is not None or self.clones is not None:
-            raise InputError("births and clones go with survival. With one file, use fecundity.")
+            raise InputError(
+                "the keys births and clones need a survival matrix. With one whole matrix, mark "
+                "its births with fecundity."
+            )
         elif self.fecundity is None:
             raise InputError(
                 "the key 'fecundity' is missing. Say which entries are births, as in "

@@ -110,8 +110,8 @@ class BirthResolver:
         survival = self.entries.survival[source]
         if (entry[survival == 0] > 0).any():
             raise InputError(
-                f"{key}: the matrix has births from {source!r} where nobody in it survives. "
-                "Remove requires_survival."
+                f"{key}: the matrix has births from {source!r} although no individual of that "
+                "stage survives. Remove requires_survival."
             )
         return entry / np.where(survival > 0, survival, 1)
 
@@ -154,8 +154,9 @@ def refuse_reading_sex(*rates: Rate | None) -> None:
     for rate in rates:
         if rate and "sex" in kinds_read(rate.expression):
             raise InputError(
-                f"{rate.key}: a birth's rates read the mother, whose sex is always female. For "
-                "that of her young, write newborn_survival = { female = 0.5, male = 0.4 }."
+                f"{rate.key}: in a birth rule, `sex` is the mother's, and so always female. For "
+                "survival that depends on the sex of the young, write newborn_survival = "
+                f"{{ female = 0.5, male = 0.4 }}."
             )
 
 
@@ -165,8 +166,9 @@ def _check_birth_keys(rule: schema.Birth, key: str) -> None:
         raise InputError(f"{key}.mean: a table of litter sizes has its own mean. Remove one.")
     if has_table and rule.weight is not None:
         raise InputError(
-            f"{key}.weight: a table fixes the litter sizes, so a weight cannot share out births. "
-            "Let `probability` read the trait, or give a `mean` in place of the table."
+            f"{key}.weight: a table fixes the litter sizes, so a weight cannot divide the births "
+            "among parents. Use the trait in `probability`, or give a `mean` in place of the "
+            "table."
         )
     for name in ("probability", "newborn_survival"):
         if getattr(rule, name) is not None and rule.mean is None and not has_table:

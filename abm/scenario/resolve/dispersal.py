@@ -35,7 +35,10 @@ def leaving_and_route(rule: schema.Dispersal, key: str, rules: RuleResolver) -> 
     """The probability or the rate of leaving, before the rule's `sex` and `site` narrow it."""
     names, own = rules.names, "rate" if rules.names.is_continuous else "probability"
     if not names.sites:
-        raise InputError(f"{key}: there is nowhere to go. Add a [sites.NAME] table for each site.")
+        raise InputError(
+            f"{key}: there is nowhere to go, since the scenario has no sites. Add a [sites.NAME] "
+            "table for each site."
+        )
 
     def on_journey(name: str, value: schema.Value, highest: float, *sites: int) -> Rate:
         rate = names.rate(value, f"{key}.{name}", on_journey=True)
@@ -51,7 +54,10 @@ def leaving_and_route(rule: schema.Dispersal, key: str, rules: RuleResolver) -> 
         return names.rate(required(rule, key, own), f"{key}.{own}"), Route(kernel, survival)
     for name in (own, "kernel", "max_rate"):
         if getattr(rule, name) is not None:
-            raise InputError(f"{key}.{name}: the matrix says who leaves, and where to. Remove one.")
+            raise InputError(
+                f"{key}.{name}: the matrix already says how many leave, and where they go. Remove "
+                "this key or the matrix."
+            )
     with located(f"{key}.matrix"):
         moves = _moves(_numbers(rule.matrix, names), names)
     leaving = moves.sum(axis=0) if names.is_continuous else np.minimum(moves.sum(axis=0), 1)
@@ -106,11 +112,11 @@ def _moves(matrix: NDArray[np.float64], names: Names) -> NDArray[np.float64]:
         raise InputError(f"{problem}, so these look like percentages. Divide them by 100.")
     if whole and matrix.max() > 1 and not misfits(matrix.T / 100).any():
         raise InputError(
-            f"{problem}. These look like percentages, typed by rows. {transpose}: transpose the "
-            "matrix, and divide it by 100."
+            f"{problem}. These look like percentages, in a transposed matrix. {transpose}: "
+            "transpose the matrix, and divide it by 100."
         )
     if not misfits(matrix.T).any():
-        raise InputError(f"{problem}. It looks typed by rows. {transpose}: transpose the matrix.")
+        raise InputError(f"{problem}. It looks transposed. {transpose}: transpose the matrix.")
     rule = (
         "A column has the probabilities of going to each site, which add up to at most 1. Its "
         "diagonal entry is what is left over, or 0."

@@ -161,13 +161,15 @@ def _for_all_pairs(expression: Expression) -> Any:
         case Number(number):
             return agreed(number)
     raise InputError(
-        "this is for a pair of sites, so it can read `distance`, but no site's values."
+        "this is for a pair of sites, so it can use `distance`, but not the values of one site."
     )
 
 
 def series_names(table: schema.Environment) -> list[str]:
     if table.beyond and not table.series:
-        raise InputError("environment.beyond: this goes with `series`. Give one, or remove it.")
+        raise InputError(
+            "environment.beyond: this goes with `series`. Give a series, or remove this key."
+        )
     return [name for name in table.series or () if name != "time"]
 
 

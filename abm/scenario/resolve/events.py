@@ -114,7 +114,7 @@ def _event(kind: str, rule: schema.VitalRule, key: str, births: BirthResolver) -
     if clocks := sorted(kinds_read(event.bound.expression) & CLOCKS):
         fix = "Give the most that the rate can be" + ("." if event.max_rate else ", as max_rate.")
         raise InputError(
-            f"{event.bound.key}: this reads {clocks[0]}, which runs on between events. {fix}"
+            f"{event.bound.key}: this reads {clocks[0]}, which keeps changing between events. {fix}"
         )
     return event
 
@@ -123,8 +123,8 @@ def _with_newborn_survival(event: Event, survival: Rate) -> Event:
     """Each birth is of one, so those that survive come at the product of the two."""
     if event.weight and survival.per_individual:
         raise InputError(
-            f"{survival.key}: in continuous time this cannot read the parent if the rule has a "
-            "weight. Put the difference between parents into one of the two."
+            f"{survival.key}: in continuous time this cannot depend on the parent if the rule has "
+            "a weight. Put the differences between parents either here or in the weight."
         )
     share = survival.expression
     in_range = call("less_or_equal", share, Number(PROBABILITY))

@@ -140,7 +140,7 @@ def _individuals(
             living[row] = replace(living[row], site=names.site(str(placed[row]), _place(row)))
         elif placed or (names_parents(relations) and len(names.sites) > 1):
             raise InputError(
-                f"{_place(row)}: this founder has no site. Give one for each who lives."
+                f"{_place(row)}: this founder has no site. Give a site for every living founder."
             )
     if len(set(placed.values())) > 1 and not names.sites:
         raise InputError("founders: they are at several sites, but the scenario has no [sites].")
@@ -167,7 +167,7 @@ def _individuals(
         )
     if document.genetics is None:
         names.notes.append(
-            "The founders have a pedigree, but inbreeding is not followed. Add a [genetics] table "
+            "The founders have a pedigree, but inbreeding is not tracked. Add a [genetics] table "
             "for that."
         )
     places = {UNKNOWN: UNKNOWN} | {row: place for place, row in enumerate(kept)}

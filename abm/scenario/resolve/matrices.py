@@ -26,8 +26,8 @@ def why_above_one(total: float, rescale: str, fecundity: str) -> str:
     if total > MOST_RESCALED:
         return f"Either {undeclared}, or the matrix is transposed (column = from, row = to)."
     return (
-        f"Published entries are rounded, which can explain so little: give {rescale} to bring "
-        f"such columns down to 1. Otherwise, {undeclared}."
+        f"So small an excess can come from the rounding of published entries: give {rescale} to "
+        f"bring such columns down to 1. Otherwise, {undeclared}."
     )
 
 

@@ -50,7 +50,7 @@ _ALLOWED = {
     Dependency.SITE: "only numbers and parameters",
     Dependency.TIME: "only parameters and t",
     Dependency.STATE: "only parameters, t and the environment's values",
-    Dependency.POPULATION: "parameters, the environment and counts, but nothing of an individual",
+    Dependency.POPULATION: "parameters, the environment and counts, but no attribute of an individual",
 }
 
 
@@ -147,12 +147,12 @@ class Names:
         if name == "distance" and name not in self.meanings and self.sites:
             if not self.distance:
                 raise InputError(
-                    "the sites have no places, and so no distance. Give each x and y, or "
+                    "the sites have no coordinates, and so no distance. Give each x and y, or "
                     "longitude and latitude."
                 )
             return self.distance
         if name == "inbreeding" and name not in self.meanings and "mating" in self.features:
-            self.notes.append("A rate reads `inbreeding`, which is 0 without [genetics].")
+            self.notes.append("A rate uses `inbreeding`, which is 0 without [genetics].")
             return Number(0.0)
         if name not in self.meanings:
             raise unknown("name", name, filter(NAME.fullmatch, self.owners | self.meanings))
@@ -210,9 +210,15 @@ class Names:
                     "survival, and to a draw's site_correlation."
                 )
             if "site" in kinds and dependency in (Dependency.PARAMETERS, Dependency.TIME):
-                raise InputError(f"{value!r} differs between sites, but all sites share this.")
+                raise InputError(
+                    f"{value!r} differs between sites, but this value must be the same at all of "
+                    "them."
+                )
             if expression.dependency > dependency:
-                raise InputError(f"{value!r} reads too much: this may read {_ALLOWED[dependency]}.")
+                raise InputError(
+                    f"{value!r} uses something that is not available here. This value may use "
+                    f"{_ALLOWED[dependency]}."
+                )
             if isinstance(expression, Number) and np.isnan(expression.number):
                 raise InputError(f"{value!r} is NaN. Look for 0 / 0 or the log of a negative.")
         return Rate(key, str(value), expression)
@@ -264,8 +270,8 @@ class Names:
         if read := self.uncertain_in(value):
             with located(key):
                 raise InputError(
-                    f"{place} cannot read the uncertain parameter {min(read)}, since all the "
-                    "replicates share it."
+                    f"{place} cannot depend on the uncertain parameter {min(read)}, since it must "
+                    "be the same in every replicate."
                 )
 
     def stage(self, name: str, key: str) -> str:
@@ -285,9 +291,9 @@ class Names:
             if (spaced := spelled_out(text, stage)) != text:
                 quote = "'" if '"' in stage else '"'
                 raise InputError(
-                    f"{text!r} holds the name of the stage {stage!r}, which an expression cannot "
-                    f"spell. Write count({quote}{stage}{quote}) for its count. If you mean "
-                    f"arithmetic, add spaces: {spaced!r}."
+                    f"{text!r} holds the name of the stage {stage!r}, which cannot be used as a "
+                    f"name in an expression. Write count({quote}{stage}{quote}) for its count. If "
+                    f"you mean arithmetic, add spaces: {spaced!r}."
                 )
 
     def claim(self, name: str, section: str) -> None:
@@ -301,7 +307,7 @@ class Names:
             )
         if section != "stages" and not NAME.fullmatch(name):
             raise InputError(
-                f"{key}: an expression cannot spell {name!r}. "
+                f"{key}: {name!r} cannot be used as a name in an expression. "
                 "Use letters, digits and _, and start with a letter."
             )
         self.owners[name] = section

@@ -167,7 +167,10 @@ class RuleResolver:
         if kind == "add" and len(stages) > 1:
             raise InputError(f"{key}.stage: name the one stage to which individuals are added.")
         if kind != "add" and rule.age != 0:
-            raise InputError(f"{key}.age: this goes with add. To remove by age, read it in remove.")
+            raise InputError(
+                f"{key}.age: this goes with add. To remove by age, use `age` in the expression "
+                "for remove."
+            )
         if rule.remove is None:
             amount = self._shared(getattr(rule, kind), f"{key}.{kind}", checks.FINITE, sites)
         else:
@@ -200,15 +203,18 @@ class RuleResolver:
         sites = self.sites_of(rule, key)
         if rule.local and rule.chance is None:
             raise InputError(
-                f"{key}.local: this gives each site its own coin, so it needs `chance`."
+                f"{key}.local: this makes the action happen at random at each site separately, so "
+                "it needs `chance`."
             )
         if (rule.move is None) != (rule.to is None):
-            raise InputError(f"{key}: `move` and `to`, the site that they go to, belong together.")
+            raise InputError(f"{key}: give both `move` and `to`, which names the destination site.")
         if rule.to is None:
             return sites, None
         to = self.names.site(rule.to, f"{key}.to")
         if to in sites and (rule.site or not sites[1:]):
-            raise InputError(f"{key}.to: they are at {rule.to!r} already. Name another site.")
+            raise InputError(
+                f"{key}.to: the individuals to move are at {rule.to!r} already. Name another site."
+            )
         return tuple(site for site in sites if site != to), to
 
     def refine(

@@ -87,8 +87,8 @@ def resolve_sites(document: schema.Document, names: Names) -> Sites | None:
     names.distance.numbers[:] = measure(np.array(places))
     if names.of_name("distance") is not names.distance:
         names.notes.append(
-            "`distance` is the scenario's own name, and so not the distance between sites. To "
-            "read that, rename it."
+            "The scenario defines its own `distance`, which hides the distance between sites. "
+            "Rename yours if the rules need that distance."
         )
     return Sites(tuple(tables), places, keys == GLOBE, names.distance.numbers)
 

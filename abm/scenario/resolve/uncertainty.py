@@ -71,10 +71,10 @@ def _check_parameter(name: str, document: schema.Document, names: Names) -> None
         if name in own:
             raise InputError(
                 f"sites.{site}.{name}: a site cannot have its own value of an uncertain parameter. "
-                f'Give the site a factor, and let the rates read "factor * {name}".'
+                f'Give the site a factor, and in the rates write "factor * {name}".'
             )
     if not isinstance(names.of_name(name), Number):
         raise InputError(
             f"uncertainty.{name}: this parameter is {document.parameters[name]!r}, which is not "
-            "one number. Make a number that it reads uncertain."
+            "one number. Put the uncertainty on one of the parameters in that expression."
         )

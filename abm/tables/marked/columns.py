@@ -69,7 +69,7 @@ def find_columns(
     used = [*who, when, what, births, *([] if fate is None else [fate])]
     if twice := [column for column in used if used.count(column) > 1]:
         raise InputError(
-            f"the column {table.header[twice[0]]!r} is taken for two things. Name another."
+            f"the column {table.header[twice[0]]!r} was chosen for two purposes. Name another."
         )
     if fate is None and not is_snapshot:
         _refuse_ignored_deaths(table, what, used)
@@ -98,8 +98,8 @@ def _births(
         return table.column(offspring or "offspring"), "offspring"
     if not parents:
         raise InputError(
-            "no column tells of births. Name each individual's number of young with --offspring, "
-            "or add a column `parent`. If parents are unknown, share out the recruits with "
+            "no column records births. Name each individual's number of young with --offspring, "
+            "or add a column `parent`. If parents are unknown, assign the recruits with "
             f"--share-by. The columns are: {listing(filter(None, table.header))}."
         )
     return table.the_column(parents, "parents", "the heading `parent`"), "parent"

@@ -56,7 +56,8 @@ def read_fates(seen: Sightings, start: float, until: float) -> Fates:
     if not is_record.any():
         raise InputError(
             "no individual can be followed from one census to the next. Give two censuses or "
-            "more, within any --start and --until, or a column `fate` with everyone's next stage."
+            "more, within any --start and --until, or a column `fate` with each individual's "
+            "next stage."
         )
     if (differs := is_record & is_next & (fate != following)).any():
         remarks.append(
@@ -68,8 +69,8 @@ def read_fates(seen: Sightings, start: float, until: float) -> Fates:
     is_lost = is_record & seen.is_last & ~is_stated
     if is_lost.any() and (seen.stated_fate == DEAD).any():
         remarks.append(
-            f"Counted as dead, with no fate and no later row: line {seen.lines(is_lost)}. If they "
-            "could not be followed, remove those rows."
+            "Individuals with no fate and no later row were counted as dead: line "
+            f"{seen.lines(is_lost)}. If they could not be followed, remove those rows."
         )
     return Fates(fate, is_record, step, [*remarks, *_vanished_groups(seen, is_lost)])
 

@@ -51,7 +51,7 @@ def read_offspring(
     if (others := is_new & ~is_born).any():
         counts = zip(seen.stages, np.bincount(seen.stage[others]), strict=False)
         remarks.append(
-            f"Of the individuals that joined, {others.sum():,} count as nobody's offspring "
+            f"Of the individuals that joined, {others.sum():,} were not counted as offspring "
             f"({listing(f'{stage}: {count:,}' for stage, count in sorted(counts) if count)}). If "
             "they were born here, and did not move in, births and λ are too low."
         )
@@ -107,7 +107,10 @@ def _values(seen: Sightings, is_record: Mask, remarks: list[str]) -> Floats:
                 "may mean none, or not counted. Write 0 for none, and NA for not counted."
             )
     if barren:
-        remarks.append(f"Taken not to breed, for want of any {name}: {listing(sorted(barren))}.")
+        remarks.append(
+            f"These stages have no {name}, and were assumed not to breed: "
+            f"{listing(sorted(barren))}."
+        )
     if (gaps := is_record & np.isnan(values)).any():
         remarks.append(
             f"The {name} are missing on line {seen.lines(gaps)}. These individuals were taken to "
@@ -158,7 +161,7 @@ def _shared(
         remarks.append(
             f"There were no {seen.table.header[seen.columns.births]} in "
             f"{listing(f'{time:.10g}' for time in orphans)}, so the recruits of the next census "
-            "could not be shared out."
+            "could not be assigned to parents."
         )
     each = weights / np.where(totals > 0, totals, 1)[seen.census] * recruits[seen.census]
     return np.where(is_counted, each, np.nan), is_born & (totals[seen.census - 1] > 0)

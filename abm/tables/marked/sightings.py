@@ -104,7 +104,10 @@ def _with_stages(table: Table, column: int) -> tuple[Table, list[str]]:
     gaps = set(filter(table.is_missing, set(table.cells(column))))
     notes = [*table.notes]
     if lines := [row.line for row in table.rows if row.cells[column] in gaps]:
-        notes.append(f"Taken as not found, for want of a stage: line {listing(lines, 8)}.")
+        notes.append(
+            "Rows without a stage were treated as individuals that were not found: line "
+            f"{listing(lines, 8)}."
+        )
     if len(lines) == len(table.rows):
         raise InputError(f"the column {table.header[column]!r} has no stages. Fill it in.")
     return replace(table, rows=[row for row in table.rows if row.cells[column] not in gaps]), notes
@@ -118,8 +121,8 @@ def _are_female(table: Table, column: int, individual: Integers, kind: str) -> N
         raise InputError(
             f"{table.place(table.rows[index], column)}: this individual is "
             f"{'both female and' if is_male[index] else 'neither female nor'} male. The matrix is "
-            "of females, so give everyone one sex, as F or M. To treat all as alike, remove the "
-            "column."
+            "of females, so give each individual one sex, as F or M. To treat all as alike, "
+            "remove the column."
         )
     if not is_female.any():
         raise InputError("the matrix is of females, and the table has none.")
@@ -149,7 +152,7 @@ def _individuals(
         for cell in filter(table.is_missing, dict.fromkeys(cells)):
             raise InputError(
                 f"{table.place(table.rows[cells.index(cell)], column)}: "
-                f"{repr(cell) if cell else 'an empty cell'} is no mark. Give every row its id."
+                f"{repr(cell) if cell else 'an empty cell'} is not an id. Give every row its id."
             )
     exact = list(zip(*(map(cache(label), table.cells(i)) for i in columns.ids), strict=True))
     _refuse_repeats(table, columns, exact, census)

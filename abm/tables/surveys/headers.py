@@ -145,8 +145,8 @@ def _numbers_in(headers: Sequence[str]) -> tuple[list[str], str]:
         return texts, "The number that counts from 1 in the headers was read as the visit."
     if _are_numbered_repeats(texts):
         return [text.partition(".")[0] for text in texts], (
-            "Headers that end in .1, .2, … were read as repeat visits, as R and pandas number "
-            "so. If they are fractions of time, give --times."
+            "Headers that end in .1, .2, … were read as repeat visits, since that is how R and "
+            "pandas number repeated headers. If they are fractions of time, give --times."
         )
     if _end_in_a_visit(texts) and not _UNIT.search(headers[0].lower().replace("year", "")):
         periods = [text[:-1] for text in texts]

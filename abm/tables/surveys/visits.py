@@ -65,13 +65,15 @@ def tallied(
     surveyed = made.sum(axis=1) > 0
     notes = [*table.notes, times.note, *notes]
     if missed := int((found == _MISSED).sum()):
-        notes.append(f"Visits without a value, taken as not made: {missed:,} of {found.size:,}.")
+        notes.append(
+            f"Visits without a value were treated as not made: {missed:,} of {found.size:,}."
+        )
     if lines := [table.rows[row].line for row in np.flatnonzero(~surveyed[sites]).tolist()]:
-        notes.append(f"Left out, as sites that were never surveyed: line {listing(lines)}.")
+        notes.append(f"Sites that were never surveyed were left out: line {listing(lines)}.")
     if once := int(((made > 0).sum(axis=1) == 1).sum()):
         notes.append(
-            f"Sites with only one survey, which shows no change: {once:,}. A misspelt name makes "
-            "one."
+            f"Some sites have only one survey, and so cannot show a change: {once:,}. Check for "
+            "misspelt site names."
         )
     return Surveys(
         distinct,
@@ -96,7 +98,7 @@ def _outcomes(table: Table, columns: Sequence[int]) -> NDArray[np.int64]:
                 if is_count:
                     refuse_total(table.rows[row])
                 raise InputError(
-                    f"{cell!r} is no presence value (1 or 0). "
+                    f"{cell!r} is not a presence value (1 or 0). "
                     + table.missing_advice(cell, "a visit that was not made")
                     + " If it is a number of individuals, write 1." * is_count
                 )

@@ -61,8 +61,8 @@ def read_wide(
     notes = []
     if left:
         notes.append(
-            f"Left out, though it holds presence values: {listing(left)}. To use it, give "
-            "--columns and --times."
+            f"These columns were left out, though they hold presence values: {listing(left)}. To "
+            "use them, give --columns and --times."
         )
     groups = table.groups(by) if by else None
     return tallied(table, columns, range(len(table.rows)), times, groups, reading, notes)
