@@ -151,7 +151,7 @@ def _from_matrix(target: Path, given: GivenMatrices, rescale: bool) -> Path:
     return target
 
 
-def _copy(original: Path, target: Path, ending: str) -> list[Path]:
+def _copy(original: Path, target: Path, ending: str = "") -> list[Path]:
     data = files_of(read_document(read_keys(original)))
     copies = {target.parent / name: (original.parent / name).read_bytes() for name in data}
     try:

@@ -70,7 +70,7 @@ def test_fitting_growth_and_the_map_on_the_command_line():
 
 def test_more_rounding_is_named_and_rescaled_on_request():
     parts = {"survival": "[0.503 0; 0.5 0.8]", "births": "[0 2; 0 0]"}
-    with pytest.raises(abm.InputError, match=r"1\.003, above 1\. .* rounded.* --rescale"):
+    with pytest.raises(abm.InputError, match=r"1\.003, above 1\. .* rounding.* --rescale"):
         abm.new("s.toml", **parts)
     with pytest.raises(abm.InputError, match=r"rounded.* `rescale = true`"):
         abm.load({"matrices": parts})
@@ -96,4 +96,4 @@ def test_a_slow_species_starts_with_enough_breeders(eggs, survival, engine):
     assert 50 <= counts[2] < 60 and scenario.settings.engine == engine
     stable = abm.matrix(matrix)["stable_stage"]
     assert [count / sum(counts) for count in counts] == pytest.approx(stable, rel=0.01)
-    assert "founders are a placeholder" in path.read_text("utf-8")
+    assert "population is a placeholder" in path.read_text("utf-8")

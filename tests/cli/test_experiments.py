@@ -75,7 +75,7 @@ def test_a_finding_is_status_0_and_a_fault_status_1(monkeypatch):
         (["run", "earthworm", "--agent", "Hardy"], "as in bears.py:Hardy"),
         (["run", "earthworm", "--agent", "none.py:Hardy"], "no file none.py"),
         (["run", "earthworm", "--figures", "png"], '"svg" or "pdf"'),
-        (["validate", "earthworm", "--tolerance", "five"], "write a share"),
+        (["validate", "earthworm", "--tolerance", "five"], "write a proportion"),
         (["report", "."], "no run.json here"),
     ],
 )

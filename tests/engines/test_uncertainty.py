@@ -193,7 +193,7 @@ def test_each_point_of_a_sweep_is_its_own_run(engine, vary):
         ({"uncertainty": {"s": [0.8], "k": [1, 2]}}, "equally long"),
         ({"uncertainty": {"s": BETA, "k": BETA | {"a": "s"}}}, "itself uncertain"),
         ({"uncertainty": {"late": BETA}}, "not one number"),
-        ({"run": {"threshold": "twice"}}, "cannot read the uncertain parameter s"),
+        ({"run": {"threshold": "twice"}}, "cannot depend on the uncertain parameter s"),
         ({"actions": [{"at": ["round(s)"], "remove": 1}]}, "a time cannot read"),
         ({"sites": {"north": {"s": 0.5}}}, "a site cannot have its own value"),
         (

@@ -187,7 +187,7 @@ def test_an_edited_agent_is_refused():
     interrupt(partial(call, agent=agent(0.5)), after=2)
     with pytest.raises(abm.InputError, match="another scenario, seed, agent"):
         call(agent=agent(0.6), resume=True)
-    with pytest.raises(abm.InputError, match="go on with --resume"):
+    with pytest.raises(abm.InputError, match="continue with --resume"):
         call(agent=agent(0.5))
     whole = abm.run(SMALL, agent=agent(0.5), workers=1)
     assert call(agent=agent(0.5), resume=True).counts.equals(whole.counts)
@@ -286,7 +286,7 @@ def test_the_command_goes_on_after_a_real_blow(blow):
         finish(process, status=130 if blow == "SIGINT" else -signal.SIGKILL)
         Path("stall").unlink()
     assert any(file.stat().st_size for file in Path("results").glob("earthworm/*/*.batches"))
-    assert "Going on" in command("run", *options, "--resume")[1]
+    assert "Resuming from" in command("run", *options, "--resume")[1]
     abm.run("earthworm", agent=abm.Earthworm, until=1, replicates=60, out="whole", **QUIET)
     for table in ("counts.csv", "summary.csv", "viability.csv"):
         assert contents("results/earthworm")[table] == contents("whole")[table]

@@ -158,7 +158,7 @@ def test_with_lx_life_ends_at_the_last_row(alive):
         (PLAIN.replace("0.9,1", "0.9,-1"), "line 4.*fecundity"),
         (PLAIN.replace("1,0.7,0\n", ""), "line 3.*should be 1"),
         (PLAIN.replace("0,0.5,0\n", ""), "line 2.*age 0"),
-        (PLAIN.replace("0.5,0", "0.5,2"), "line 2.*nobody breeds at birth"),
+        (PLAIN.replace("0.5,0", "0.5,2"), "line 2.*newborns cannot breed"),
         (PLAIN.replace("0.9,1", "0.9,0"), "every fecundity is 0"),
         ("age,survival\n0,0.5\n1,0.7", "line 1.*fecundity"),
         ("age,survival,fecundity\n0,1,0\n1,0.5,1\n2,0.2,2", "line 2.*`lx`"),

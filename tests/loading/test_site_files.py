@@ -59,7 +59,7 @@ def test_what_is_left_out_is_named():
         "table.csv: Line 4 was read as a note, and skipped.",
         "table.csv: Line 5 was read as the site 'c', with no values of its own.",
         "table.csv: Line 6 was read as a note, and skipped.",
-        "table.csv: Not used, since no parameter has such a name: the column notes.",
+        "table.csv: These columns were not used, since no parameter has such a name: notes.",
     ]
 
 
@@ -132,10 +132,10 @@ def test_numbered_sites_and_diagonals():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (",a,b\na,0.9,0.1\nb,0.3,0.7\n", "column a adds up to 1.2. It looks typed by rows"),
+        (",a,b\na,0.9,0.1\nb,0.3,0.7\n", "column a adds up to 1.2. It looks transposed"),
         (",a,b\na,90,30\nb,10,70\n", "so these look like percentages"),
-        (",a,b\na,90,10\nb,30,70\n", "look like percentages, typed by rows"),
-        ("from\\to,a,b\na,0,0.1\nb,0.3,0\n", "above its rows, the matrix looks typed by rows"),
+        (",a,b\na,90,10\nb,30,70\n", "look like percentages, in a transposed matrix"),
+        ("from\\to,a,b\na,0,0.1\nb,0.3,0\n", "above its rows, the matrix looks transposed"),
         (",a,c\na,0,0.1\nc,0.3,0\n", "found a, c, where there should be a, b"),
         (",a,b\na,0,-0.1\nb,0.3,0\n", "row a, column b: this cannot be negative"),
         ("0,0,0\n0,0,0\n0,0,0\n", "the matrix has 3 rows, for 2 sites (a, b)"),

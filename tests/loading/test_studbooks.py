@@ -128,7 +128,7 @@ def test_rows_written_in_the_scenario_are_checked_too(row, words):
 def test_parents_need_sexes_and_inbreeding_needs_genetics():
     with pytest.raises(abm.InputError, match=r"line 3: a mother .* Add a \[sexes\]"):
         from_file("id,mother\nA,NA\nB,A", sexes=None, genetics=None, traits={})
-    with pytest.warns(UserWarning, match=r"inbreeding is not followed. Add a \[genetics\]"):
+    with pytest.warns(UserWarning, match=r"inbreeding is not tracked. Add a \[genetics\]"):
         assert families(from_file(BOOK, genetics=None)) == FAMILIES
 
 

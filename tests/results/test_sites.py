@@ -178,7 +178,7 @@ def test_censuses_and_draws_that_would_not_fit_are_refused():
     runner.check_size(abm.load(many), 994)
     rain = {"distribution": "normal", "mean": 0, "sd": 1, "site_correlation": 0}
     many |= {"environment": {"draws": {"rain": rain}}}
-    with pytest.raises(InputError, match=r"draws and coins for its sites.* Lower --until"):
+    with pytest.raises(InputError, match=r"random draws for its sites.* Lower --until"):
         abm.run(many, until=200_000, set={"run.every": 100_000}, replicates=1)
     sparse = abm.load(many).set({"run.every": 998})
     assert runner._largest_batch(Job(sparse)) * 200 * 999 <= runner._BATCH_CELLS

@@ -34,7 +34,7 @@ def test_an_entry_is_divided_by_the_survival_when_only_survivors_breed():
     data = scenario(births=[BIRTH | {"requires_survival": True}])
     assert abm.load(data).births[0].means[0].expression.number == 2.5
     assert after_a_step(data) == pytest.approx([200, 80])
-    with pytest.raises(abm.InputError, match="nobody in it survives"):
+    with pytest.raises(abm.InputError, match="no individual of that stage survives"):
         abm.load(data | {"matrices": scenario([[0.5, 2], [0.25, 0]])["matrices"]})
 
 

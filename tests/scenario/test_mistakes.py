@@ -32,7 +32,7 @@ MISTAKES = {
     "[initial]\nAdult = 1": "initial: unknown stage 'Adult'. Did you mean 'adult'?",
     "[initial]\nadult = -1": "initial.adult: must be 0 or more, not -1",
     "[initial]\nadult = true": "initial.adult: must be a number",
-    "[initial]\nadult = 'N'": "initial.adult: 'N' reads too much",
+    "[initial]\nadult = 'N'": "initial.adult: 'N' uses something that is not available here",
     "[initial]\nadult = { count = 1, ag = 2 }": "initial.adult: unknown key 'ag'. Did you mean 'age'?",
     "[parameters]\nrate = 1\n"
     + BIRTH
@@ -40,7 +40,7 @@ MISTAKES = {
     "[parameters]\nadult = 1": "parameters.adult: the name 'adult' is already used in stages",
     "[parameters]\nN = 1": "parameters.N: 'N' is a reserved name",
     "[parameters]\nsex = 1": "'sex' is a reserved name",
-    "[parameters]\np-a = 1": "cannot spell 'p-a'",
+    "[parameters]\np-a = 1": "'p-a' cannot be used as a name",
     "[parameters]\nx = 1\n"
     + STATES
     + "values = { x = [1, 2] }": "environment.values.x: the name 'x' is already used in parameters",
@@ -59,7 +59,7 @@ MISTAKES = {
     BIRTH + "mean = 1\nlitter = { size = 2 }": "does not take the key 'size'",
     BIRTH
     + "mean = 1\nrequires_survival = 'no'": "births.1.requires_survival: must be true or false",
-    "[[arrivals]]\nto = 'adult'\nmean = 'age'": "nothing of an individual",
+    "[[arrivals]]\nto = 'adult'\nmean = 'age'": "no individual's attributes",
     TRAIT + "mean = 1": "traits.fitness: the key 'cv' is missing",
     TRAIT + "mean = 1\ncv = 1\nsd = 1": "'sd' does not belong here",
     TRAIT + "mean = 0\ncv = 1": "traits.fitness: mean must be above 0",
@@ -91,7 +91,7 @@ MISTAKES = {
     CONTINUOUS + BIRTH: "births.1: the key 'rate' is missing",
     CONTINUOUS
     + BIRTH
-    + "rate = 'age'": "births.1.rate: this reads age, which runs on between events. Give the most that the rate can be, as max_rate",
+    + "rate = 'age'": "births.1.rate: this reads age, which keeps changing between events. Give the most that the rate can be, as max_rate",
     CONTINUOUS + BIRTH + "rate = 't'\nmax_rate = 't'": "births.1.max_rate: this reads t",
     CONTINUOUS + MOVE.replace("young", "adult") + "rate = 1": "to itself changes nothing",
     CONTINUOUS + "[matrices]\nsurvival = [[0, 0], [0, 0]]": 'needs time = "discrete"',

@@ -73,7 +73,7 @@ def test_a_users_own_names_win():
     sites = {"north": {"x": 0.1, "y": 0.2, "longitude": 5, "latitude": 6}}
     scenario = abm.load(network([], sites=sites, parameters={"x": 0, "y": 0}))
     assert scenario.sites.places == ((5, 6),)
-    with pytest.warns(UserWarning, match="not the distance between sites"):
+    with pytest.warns(UserWarning, match="hides the distance between sites"):
         scenario = abm.load(network([], survival="distance", parameters={"s": 1, "distance": 0.25}))
     assert by_site(scenario.fates[0].probabilities[0]) == [0.25] * 3
 
@@ -149,7 +149,7 @@ MISTAKES = {
     "sites.north.latitude: must be from -90 to 90, not 120": {
         "sites": {"north": {"longitude": 30, "latitude": 120}}
     },
-    "the sites have no places": {
+    "the sites have no coordinates": {
         "sites": {"north": {}},
         "dispersal": [{"probability": 1, "kernel": "distance"}],
     },
@@ -162,12 +162,12 @@ MISTAKES = {
     "max_age: 's' differs between sites": {"max_age": "s"},
     "the key 'probability' is missing": {"dispersal": [{"kernel": 1}]},
     "dispersal.1.rate: this key is for continuous time": {"dispersal": [{"rate": 1}]},
-    "at the site north: dispersal: the probabilities that one of 'a' leaves add up to 1.1": {
+    "at the site north: dispersal: the probabilities that an individual of 'a' leaves its site": {
         "dispersal": [{"probability": "s"}, {"probability": 0.2}]
     },
     "dispersal.1.kernel: the value is -1": {"dispersal": [{"probability": 1, "kernel": -1}]},
     "dispersal.1.survival: the value is 80": {"dispersal": [{"probability": 1, "survival": 80}]},
-    "the matrix says who leaves": {"dispersal": [{"matrix": MATRIX, "kernel": 1}]},
+    "the matrix already says how many leave": {"dispersal": [{"matrix": MATRIX, "kernel": 1}]},
     "must have 3 rows of 3 numbers": {"dispersal": [{"matrix": [[0, 1], [1, 0]]}]},
     "row north, column north: this cannot be negative": {
         "dispersal": [{"matrix": [[-0.1, 0, 0], [1.1, 0, 0], [0, 0, 0]]}]
@@ -181,11 +181,11 @@ MISTAKES = {
         "matrices": {"survival": [["2 * s"]]},
     },
     "`move` and `to`": moving(to=None),
-    "they are at 'east' already": moving(site="east"),
+    "to move are at 'east' already": moving(site="east"),
     "so it needs `chance`": moving(local=True),
     "must be from -1 to 1": {"environment": draw(site_correlation="distance")},
     "impossible together at these sites": {"environment": draw(site_correlation=-0.6)},
-    "but no site's values": {"environment": draw(site_correlation="s")},
+    "but not the values of one site": {"environment": draw(site_correlation="s")},
     "at the site south: environment.draws.r": {"environment": draw(sd=ONLY_NORTH)},
     "must have the same site_correlation": {
         "environment": {

@@ -78,7 +78,7 @@ def test_sites_and_sexes_are_named_in_cells_or_in_headings(text):
 def test_a_total_stays_only_where_no_part_of_it_was_counted():
     found = observations("t,total,ad|0,9,4|1,8,")
     assert cells(found) == {(0, AD): 4, (1, "Total"): 8}
-    assert "counts twice" in found.notes[0]
+    assert "counted twice" in found.notes[0]
 
 
 def test_thousands_beside_another_stage_are_no_split_number():

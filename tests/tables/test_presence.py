@@ -149,7 +149,7 @@ def test_placeholders_above_the_header(rows, pattern):
 def test_a_missing_value_code_holds_only_for_the_presence_values():
     path = saved([["site", "time", "present"], [9, 9, 1], [9, 10, 9], [9, 11, 0], [8, 9, "9.0"]])
     assert tallies(path, missing=["9"]) == ([9, 10, 11], [[1, 0, 1]], [[1, 0, 0]])
-    assert "never surveyed: line 5" in read(path, missing=["9"]).notes[-1]
+    assert "never surveyed were left out: line 5" in read(path, missing=["9"]).notes[-1]
 
 
 def test_no_site_is_taken_for_a_note_or_a_comment_and_a_visit_is_no_time():
@@ -178,8 +178,8 @@ def test_it_says_what_it_took_and_what_it_left_out():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("site,0,1\na,1,0\nb,0,3", "line 3, column 1: '3' is no presence value"),
-        ("site,0,1\na,1,x\nb,0,x", "line 2, column 1: 'x' is no presence value"),
+        ("site,0,1\na,1,0\nb,0,3", "line 3, column 1: '3' is not a presence value"),
+        ("site,0,1\na,1,x\nb,0,x", "line 2, column 1: 'x' is not a presence value"),
         ("site,0,1\na,1,0.1\nb,0,0", r"say so with --missing 0\.1\.$"),
         ("site,0,1\na,1,0\nb,1,1\nTotal,2,1", "line 4, column 0: this looks like a total"),
         ("site,a,b\nx,1,0", "no column has a time in its header"),

@@ -176,7 +176,7 @@ def test_any_matrix_gives_true_eigenvectors_or_a_reason(entries):
         ({"source": "[0 1; 1 0]", "births": "[0 2; 0 0]"}, "more than that entry"),
         ({"source": "[0 1; 1 0]", "births": "[0]"}, "1 stages"),
         ({"source": "[0 1; 1 0]", "fecundity": "stag2:stage1"}, "Did you mean 'stage2'"),
-        ({"source": "earthworm", "fecundity": "first-row"}, "Give it alone"),
+        ({"source": "earthworm", "fecundity": "first-row"}, "Leave out --fecundity"),
         ({"source": "earthwrm"}, "Did you mean 'earthworm'"),
     ],
 )

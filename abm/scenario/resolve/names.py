@@ -50,7 +50,7 @@ _ALLOWED = {
     Dependency.SITE: "only numbers and parameters",
     Dependency.TIME: "only parameters and t",
     Dependency.STATE: "only parameters, t and the environment's values",
-    Dependency.POPULATION: "parameters, the environment and counts, but no attribute of an individual",
+    Dependency.POPULATION: "parameters, the environment and counts, but no individual's attributes",
 }
 
 

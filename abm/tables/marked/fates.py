@@ -102,7 +102,9 @@ def _steps(
             "time, such as its year, or choose censuses with --start and --until."
         )
     spans = [f"{times[i]:.10g} to {times[i + 1]:.10g}" for i in np.flatnonzero(is_long)]
-    remarks = [f"Left out, as longer than the usual step of {step:.10g}: {listing(spans)}."]
+    remarks = [
+        f"Intervals longer than the usual step of {step:.10g} were left out: {listing(spans)}."
+    ]
     has_last = start <= times[-1] < until and not times[-1] + (1 - _SLACK) * step > until
     return np.append(is_chosen & ~is_long, has_last), step, remarks * bool(spans)
 
