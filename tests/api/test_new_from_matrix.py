@@ -72,7 +72,7 @@ def test_more_rounding_is_named_and_rescaled_on_request():
     parts = {"survival": "[0.503 0; 0.5 0.8]", "births": "[0 2; 0 0]"}
     with pytest.raises(abm.InputError, match=r"1\.003, above 1\. .* rounding.* --rescale"):
         abm.new("s.toml", **parts)
-    with pytest.raises(abm.InputError, match=r"rounded.* `rescale = true`"):
+    with pytest.raises(abm.InputError, match=r"rounding.* `rescale = true`"):
         abm.load({"matrices": parts})
     assert "--rescale" in abm.matrix(**parts)["notes"]["life_expectancy"]
     with pytest.warns(UserWarning, match="rescaled to 1"):

@@ -194,7 +194,7 @@ def test_each_point_of_a_sweep_is_its_own_run(engine, vary):
         ({"uncertainty": {"s": BETA, "k": BETA | {"a": "s"}}}, "itself uncertain"),
         ({"uncertainty": {"late": BETA}}, "not one number"),
         ({"run": {"threshold": "twice"}}, "cannot depend on the uncertain parameter s"),
-        ({"actions": [{"at": ["round(s)"], "remove": 1}]}, "a time cannot read"),
+        ({"actions": [{"at": ["round(s)"], "remove": 1}]}, "a time cannot depend on"),
         ({"sites": {"north": {"s": 0.5}}}, "a site cannot have its own value"),
         (
             {"uncertainty": {"s": {"distribution": "normal", "mean": 0.9, "sd": 0.2}}},

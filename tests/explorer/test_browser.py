@@ -160,7 +160,7 @@ def test_changing_stepping_playing_and_downloading(page):
         expect_step(1, r_a=10)
         expect(page.locator(".projected")).to_have_text("311")
 
-        page.get_by_label("Slide hatching (p_c)").fill("0.1")
+        page.get_by_label(re.compile(r"Slide .*\(p_c\)")).fill("0.1")
         expect(page.locator(".time")).to_have_text("0")
         expect(field_of(page, "p_c")).to_have_value("0.1")
         press(page, "Step")
