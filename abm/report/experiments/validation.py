@@ -152,7 +152,8 @@ def _sites_section(scenario: Scenario, found: Validation) -> Section:
     for each in sites if len(sites) <= _MOST_SITES else widest:
         gap = from_json(each["difference"])
         where = scenario.label(each["site"]), when(scenario, each["time"])
-        sizes = map(to_precision(gap, size), (each["value"], each["reference"]))
+        shown = to_precision(gap, size)
+        sizes = shown(each["value"]), shown(each["reference"])
         rows.append((*where, *sizes, *with_interval(gap, signed)))
     note = (
         "These are the mean abundances in the individual-based model and the "
