@@ -11,7 +11,7 @@ from abm.loading.scenario import Scenario
 from abm.report import wording
 from abm.report.matrix_sites import site_sections
 from abm.report.methods import odd_paragraph
-from abm.report.write_up import Section, WriteUp
+from abm.report.write_up import Methods, Section, WriteUp
 from abm.scenario.display import labelled
 from abm.theory.matrix.findings import LongRun, MatrixAnalysis
 from abm.theory.matrix.spectrum import Matrix
@@ -126,7 +126,7 @@ def write_up(name: str, found: MatrixAnalysis, scenario: Scenario | None) -> Wri
     setting = f"matrix analysis of {wording.plural(len(stages), 'stage')}"
     if sites := found.get("sites"):
         setting += f" at {wording.plural(len(sites), 'site')}"
-    methods = (
+    analysis = (
         "We took λ, the stable stage distribution and the reproductive values from the "
         f"{'mean ' * bool(stochastic)}"
         "projection matrix's dominant eigenvalue and eigenvectors, and from them the sensitivities "
@@ -134,24 +134,25 @@ def write_up(name: str, found: MatrixAnalysis, scenario: Scenario | None) -> Wri
     )
     if scenario and sites:
         order = "together with" if scenario.is_continuous else "followed by"
-        methods += (
+        analysis += (
             f" The matrix was that of the stages at the sites, with each site's demography {order} "
             "dispersal. A site's contribution to λ was the sum of its elasticities."
         )
     if mate_finding:
-        methods += " We analysed the females' matrix, with the rates that count males linearized."
+        analysis += " We analysed the females' matrix, with the rates that count males linearized."
     elif scenario and scenario.sexes:
         females = ", and analysed the females' matrix" * scenario.has_two_sexes
-        methods += f" We assumed that mates are plentiful{females}."
+        analysis += f" We assumed that mates are plentiful{females}."
     if stochastic:
-        methods += (
+        analysis += (
             " We estimated the stochastic growth rate as the mean log growth over "
             f"{wording.plural(stochastic['chains'], 'simulated sequence')} "
             f"of environments, each of {stochastic['steps']:,} steps (seed {stochastic['seed']})."
         )
+    methods: Methods | str = analysis
     if scenario:
         aggregate = scenario.with_settings(engine="expected")
-        methods = odd_paragraph(aggregate, "analyse the life cycle's matrix", methods)
+        methods = odd_paragraph(aggregate, "analyse the life cycle's matrix", analysis)
     answer = _answer(found, "unit of time" if unit == "time" else unit)
     if mate_finding:
         answer += f" {mate_finding}"
