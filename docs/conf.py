@@ -17,6 +17,8 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 root_doc = "docs/index"
 include_patterns = ["README.md", "docs/*.md", "analysis/README.md", "scenarios/README.md"]
+exclude_patterns = [".*", "site"]  # so that environments are not searched
+smartquotes = False
 myst_heading_anchors = 4
 default_role = "code"
 highlight_language = "text"
@@ -24,6 +26,7 @@ autodoc_typehints = "none"  # the docstrings give the types in words
 napoleon_use_rtype = False
 
 html_theme = "furo"
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # to fit quoted output
 html_title = f"abm {release}"
 html_copy_source = html_show_copyright = html_use_index = False
 html_show_search_summary = False  # it fetches each page, which a browser refuses on file://
