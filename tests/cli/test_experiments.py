@@ -39,7 +39,7 @@ def test_a_command_is_its_function_and_its_report_can_be_redrawn(name, options, 
     assert str(same) in invoke("report", folder, "--figures", "pdf")[0]
     assert (folder / "report.html").read_text("utf-8") == page
     figures = [file.read_bytes()[:4] for file in folder.glob("report-figures/*.pdf")]
-    assert figures == [b"%PDF"] * (page.count("<figure>") - 1)  # less the life cycle
+    assert figures == [b"%PDF"] * page.count("<figure>")  # the life cycle has a class
 
 
 @pytest.mark.parametrize(("name", "options", "keywords"), COMMANDS[1:])

@@ -195,4 +195,4 @@ def test_the_command_and_its_report_show_the_counts():
 def test_the_plot_shows_the_field_counts():
     drawn = run(observed=COUNTS).plot(Figure().subplots()).lines
     (points,) = [line for line in drawn if line.get_label().startswith("Observed")]
-    assert points.get_xydata().tolist() == COUNTS.to_numpy().tolist()
+    assert points.get_xydata().tolist() == (COUNTS.to_numpy() - [2000, 0]).tolist()

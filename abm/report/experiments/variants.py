@@ -111,7 +111,7 @@ def _tables(scenario: Scenario, found: VariantsCompared) -> list[Section]:
         ("Long-term growth rates", ["lambda", "stochastic_growth"], [found["notes"]["lambda"]]),
         (mates, of_breeding, wording.of_breeding(scenario)),
     ]
-    sections = []
+    sections: list[Section] = []
     for heading, wanted, meanings in tables:
         names, cautions = _columns(found, wanted), _cautions(scenario, found, wanted)
         if names or cautions:
@@ -252,7 +252,9 @@ def _risks(scenario: Scenario, found: VariantsCompared, names: list[str], figure
 
 def draw_risk(scenario: Scenario, found: VariantsCompared, ax: Any) -> None:
     if names := _risks_run(found):
-        add_legend(ax, _draw_risk(scenario, found, names[0], ax), handlelength=3.5)
+        add_legend(
+            ax, _draw_risk(scenario, found, names[0], ax), handlelength=3.5, loc="upper left"
+        )
         ax.set_ylabel(wording.outcome_name(names[0]))
     else:
         _draw_sizes(scenario, found, ax)
