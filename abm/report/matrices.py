@@ -10,7 +10,6 @@ from abm.errors import InputError
 from abm.loading.scenario import Scenario
 from abm.report import wording
 from abm.report.matrix_sites import site_sections
-from abm.report.methods import odd_paragraph
 from abm.report.write_up import Methods, Section, WriteUp
 from abm.scenario.display import labelled
 from abm.theory.matrix.findings import LongRun, MatrixAnalysis
@@ -130,7 +129,7 @@ def write_up(name: str, found: MatrixAnalysis, scenario: Scenario | None) -> Wri
         "We took λ, the stable stage distribution and the reproductive values from the "
         f"{'mean ' * bool(stochastic)}"
         "projection matrix's dominant eigenvalue and eigenvectors, and from them the sensitivities "
-        "and elasticities, with the Python package abm."
+        f"and elasticities (Caswell 2001){', with the Python package abm' * (not scenario)}."
     )
     if scenario and sites:
         order = "together with" if scenario.is_continuous else "followed by"
@@ -149,10 +148,7 @@ def write_up(name: str, found: MatrixAnalysis, scenario: Scenario | None) -> Wri
             f"{wording.plural(stochastic['chains'], 'simulated sequence')} "
             f"of environments, each of {stochastic['steps']:,} steps (seed {stochastic['seed']})."
         )
-    methods: Methods | str = analysis
-    if scenario:
-        aggregate = scenario.with_settings(engine="expected")
-        methods = odd_paragraph(aggregate, "analyse the life cycle's matrix", analysis)
+    methods = Methods(analysis, "analyse the population's growth", scenario, "matrix")
     answer = _answer(found, "unit of time" if unit == "time" else unit)
     if mate_finding:
         answer += f" {mate_finding}"

@@ -25,14 +25,8 @@ class Part:
     tables: Sequence[Table] = ()
 
 
-def odd_paragraph(scenario: Scenario, purpose: str, analysis: str) -> Methods:
-    return Methods(analysis, purpose, scenario)
-
-
-def parts_of(methods: Methods | str, versions: Mapping[str, str]) -> list[Part]:
+def parts_of(methods: Methods, versions: Mapping[str, str]) -> list[Part]:
     """The text, its tables, and last the references that it cites."""
-    if isinstance(methods, str):
-        methods = Methods(methods)
     parts = _Model(methods, versions).parts() if methods.scenario else []
     parts.append(Part("Analysis", _paragraphs([methods.analysis])))
     references = cited_in(" ".join(text for part in parts for text in part.paragraphs))

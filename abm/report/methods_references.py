@@ -1,7 +1,5 @@
 """The works that a methods section may cite. It lists those whose citation is in its text."""
 
-import re
-
 REFERENCES = {
     "Barton et al. 2017": "Barton, N. H., Etheridge, A. M. and Véber, A. (2017). The infinitesimal "
     "model: definition, derivation, and implications. Theoretical Population Biology 118: 50–73.",
@@ -50,6 +48,4 @@ REFERENCES = {
 
 
 def cited_in(text: str) -> list[str]:
-    """A citation may also be written as in "Holm (1979)" or "Holm's (1979)"."""
-    plain = re.sub(r"(?:'s)? \((\d{4})\)", r" \1", text)
-    return [work for citation, work in REFERENCES.items() if citation in plain]
+    return [work for citation, work in REFERENCES.items() if citation in text]

@@ -44,7 +44,7 @@ class WriteUp:
     setting: str
     answer: str
     sections: Sequence[Section]
-    methods: Methods | str
+    methods: Methods
     remarks: Sequence[str] = ()  # what a reader must not miss
     scenario: Scenario | None = None  # whose life cycle is drawn
     reading: Section | None = None  # how a user's table was read; it comes before the answer

@@ -141,6 +141,7 @@ def test_any_text_stays_text_in_markdown(text):
     assert page.texts == [f"Methods: {words}", "Analysis", words]
 
 
+@pytest.mark.long
 def test_the_methods_are_saved_with_the_report_and_expressions_stay_text():
     label = "<b>big</b> | *old* [x](y)"
     scenario = one_stage(9, "0.5 * s * s ** 2", parameters={"s": 1}, labels={"a": label})
@@ -150,3 +151,34 @@ def test_the_methods_are_saved_with_the_report_and_expressions_stay_text():
     assert not {"b", "em", "a"} & set(page.tags)
     result.save("o", overwrite=True, report=False)
     assert not Path("o/methods.md").exists()
+
+
+SMALL = one_stage(20, "s", parameters={"s": 0.5}, uncertainty={"s": BETA}, run={"until": 2})
+FEW = {"replicates": 4, "seed": 1, "workers": 1}
+COMMANDS = {
+    "matrix": (lambda: abm.matrix("[0 2; 0.5 0.8]"), {"Caswell"}),
+    "matrix of a scenario": (lambda: abm.matrix(SMALL), {"Grimm", "Caswell"}),
+    "compare": (
+        lambda: abm.compare(SMALL, change={"initial.a": 9}, **FEW),
+        {"Grimm", "Bonett", "Holm", "McGowan"},
+    ),
+    "variants": (
+        lambda: abm.compare("earthworm-conservation", until=2, **FEW),
+        {"Grimm", "Bonett", "Holm"},
+    ),
+    "sweep": (
+        lambda: abm.sweep(SMALL, vary={"initial.a": range(200)}, **FEW),
+        {"Grimm", "McGowan"},
+    ),
+    "validate": (lambda: abm.validate(SMALL, mesa_replicates=2, **FEW), {"Grimm", "ter"}),
+    "sensitivity": (lambda: abm.sensitivity(SMALL, **FEW), {"Grimm", "Sobol'", "Jansen"}),
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_command_cites_its_own_methods_in_short_paragraphs(command):
+    analyse, authors = COMMANDS[command]
+    found = parts_of(analyse()._write_up(with_figures=False).methods, {})
+    assert cited(found) == authors
+    assert max(len(text.split()) for part in found for text in part.paragraphs) < 150

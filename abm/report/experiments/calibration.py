@@ -10,10 +10,9 @@ from abm.experiments.calibration.findings import Calibration, Forecast
 from abm.loading.scenario import Scenario
 from abm.report import wording
 from abm.report.experiments import calibration_figures as figures
-from abm.report.methods import odd_paragraph
 from abm.report.style import panels_height
 from abm.report.wording import in_words, plural, when, with_interval
-from abm.report.write_up import Section, WriteUp
+from abm.report.write_up import Methods, Section, WriteUp
 from abm.results.count_error import CountError
 from abm.scenario.uncertainty import Values
 
@@ -79,7 +78,12 @@ def write_up(scenario: Scenario, found: Calibration, posterior: Values) -> Write
         f"{found['engine']} engine, seed {found['seed']}",
         _answer(scenario, found),
         sections,
-        odd_paragraph(scenario, "estimate its parameters from field counts", _method(found, error)),
+        Methods(
+            _method(found, error),
+            "estimate its parameters from field counts",
+            scenario,
+            "calibration",
+        ),
         [notes[key] for key in warnings if key in notes],
         scenario,
     )

@@ -11,7 +11,6 @@ from abm.loading.scenario import Scenario
 from abm.report import wording
 from abm.report.experiments.arm_curves import SIZES_NOTE, draw_sizes
 from abm.report.key_names import key_in_sentence
-from abm.report.methods import odd_paragraph
 from abm.report.style import (
     INK,
     PALETTE,
@@ -19,7 +18,7 @@ from abm.report.style import (
     panels,
 )
 from abm.report.wording import CI, UNDEFINED, outcome_name, plural, signed, size, stated
-from abm.report.write_up import Section, WriteUp
+from abm.report.write_up import Methods, Section, WriteUp
 from abm.results.breeding import FEW_REPLICATES, UNMATED
 from abm.results.estimates import proportion
 from abm.results.reliability import ALL_EQUAL, NONE_LEFT, SKEWED
@@ -91,20 +90,20 @@ def write_up(scenario: Scenario, found: Comparison) -> WriteUp:
         ),
     ]
     setting = f"{plural(found['replicates'], 'pair')} of replicates, seed {found['seed']}"
-    differs = (
-        wording.in_words([f"{key} = {b} in place of {a}" for key, a, b in changes]) or "no change"
-    )
+    differs = [f"In arm B, {key} was {b} in place of {a}." for key, a, b in changes]
     more = ["the share without a mate"] * (UNMATED in outcomes)
     more += ["gene diversity", "inbreeding"] * ("inbreeding" in outcomes)
     ratios = wording.in_words(["growth", "trait means", *more])
     analysis = (
-        f"That is arm A; arm B had {differs}. We ran {setting}, each pair with the same random "
-        "numbers for its environment, and analysed the differences within pairs: by Student's t "
-        f"(with the delta method for {ratios}), and for probabilities by McNemar's "
-        "exact test with Bonett and Price's interval. P-values were adjusted by Holm's method."
+        f"The model above was arm A. {' '.join(differs) or 'Arm B was the same.'} We ran "
+        f"{plural(found['replicates'], 'pair')} of replicates (seed {found['seed']}), each pair "
+        "with the same random numbers for its environment, and analysed the differences within "
+        f"pairs. We compared means by Student's t, with the delta method for {ratios}. We compared "
+        "probabilities by McNemar's exact test, with an adjusted Wald interval (Bonett and Price "
+        "2012). P-values were adjusted for multiple tests (Holm 1979)."
     )
     remarks = [note for key, note in found["notes"].items() if key in ("identical", "uncertainty")]
-    methods = odd_paragraph(scenario, "compare two versions of a population", analysis)
+    methods = Methods(analysis, "compare two versions of a population", scenario)
     return WriteUp(
         found["name"], setting, _answer(scenario, found), sections, methods, remarks, scenario
     )

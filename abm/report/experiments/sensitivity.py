@@ -11,10 +11,9 @@ from abm.experiments.sensitivity.design import SCRAMBLES
 from abm.experiments.sensitivity.findings import OUTCOMES, Outcome, Sensitivity
 from abm.loading.scenario import Scenario
 from abm.report import wording
-from abm.report.methods import odd_paragraph
 from abm.report.style import PALETTE, add_legend, label_axes, panels
 from abm.report.wording import in_words, outcome_name, plural, shortened
-from abm.report.write_up import Section, WriteUp
+from abm.report.write_up import Methods, Section, WriteUp
 from abm.scenario.display import labelled
 
 _TOGETHER = "All jointly sampled parameters"
@@ -75,14 +74,16 @@ def write_up(scenario: Scenario, found: Sensitivity) -> WriteUp:
     )
     remarks = [notes["drawn_together"]] if found["drawn_together"] else []
     analysis = (
-        "We estimated Sobol' indices of each outcome's expected value given the parameters, by "
-        f"Jansen's estimators on {found['samples']:,} samples from {SCRAMBLES} scrambled Sobol' "
-        f"sequences ({setting}). Monte Carlo error was removed from the indices and the quantiles "
+        "We estimated variance-based sensitivity indices (Sobol' 2001) of each outcome's expected "
+        f"value given the parameters, by Jansen's estimators (Jansen 1999) on {found['samples']:,} "
+        f"samples from {SCRAMBLES} scrambled Sobol' sequences. This took {found['sets']:,} "
+        f"parameter sets, with {plural(found['replicates'], 'replicate')} each (seed "
+        f"{found['seed']}). Monte Carlo error was removed from the indices and the quantiles "
         "by the covariance of two independent halves of the replicates. Intervals are 95% "
         "confidence intervals, by the jackknife over the sequences."
     )
     purpose = "find which uncertain parameters most affect the outcome"
-    methods = odd_paragraph(scenario, purpose, " ".join([analysis, *remarks]))
+    methods = Methods(" ".join([analysis, *remarks]), purpose, scenario, "sensitivity")
     answer = f"{_verdict(scenario, found)} {_range(scenario, found)}".strip()
     return WriteUp(scenario.name, setting, answer, sections, methods, remarks, scenario)
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from abm.errors import listing
 from abm.estimate import Estimate, from_json
 from abm.experiments.comparison import PROBABILITIES
 from abm.experiments.sweep import Point, Sweep, SweepRow
 from abm.loading.scenario import Scenario
 from abm.report import wording
 from abm.report.key_names import key_in_sentence
-from abm.report.methods import odd_paragraph
 from abm.report.style import (
     PALETTE,
     add_legend,
@@ -25,10 +25,10 @@ from abm.report.style import (
     use_log_scale,
 )
 from abm.report.wording import CI, outcome_name, plural, shortened, size
-from abm.report.write_up import Section, WriteUp
+from abm.report.write_up import Methods, Section, WriteUp
 from abm.results.breeding import UNMATED
 from abm.results.reliability import ALL_EQUAL, NONE_LEFT, SKEWED
-from abm.scenario.display import inline
+from abm.scenario.display import inline, labelled
 
 _RISKS = {  # a column's heading, and the event that it stands for
     "ever_extinct": ("P(extinction)", "extinction at any time"),
@@ -72,18 +72,24 @@ def write_up(scenario: Scenario, found: Sweep) -> WriteUp:
         f"{plural(len(points), 'point')} of {plural(found['replicates'], 'replicate')}, "
         f"{scenario.settings.engine} engine, seed {found['seed']}"
     )
-    ranges = [f"{key} over {', '.join(map(str, values))}" for key, values in found["vary"].items()]
+    ranges = [
+        f"We varied {labelled(scenario, key)} over {plural(len(values), 'value')}: "
+        f"{listing(values)}."
+        for key, values in found["vary"].items()
+    ]
     analysis = (
-        f"In place of the values above, we varied {'; and '.join(ranges)}, in a full grid "
-        f"({setting}). All points had the same "
-        "random numbers for the environment. Intervals are 95% confidence intervals."
+        f"{' '.join(ranges)} These replaced the values above, in a full grid of "
+        f"{plural(len(points), 'point')} with {plural(found['replicates'], 'replicate')} each "
+        f"(seed {found['seed']}). All points had the same random numbers for the environment. "
+        "Intervals are 95% confidence intervals."
     )
+    varied = wording.in_words([scenario.label(key) for key in keys])
     return WriteUp(
         scenario.name,
         setting,
         _answer(scenario, found, risks),
         sections,
-        odd_paragraph(scenario, f"explore the effect of {wording.in_words(keys)}", analysis),
+        Methods(analysis, f"explore the effect of {varied}", scenario),
         list(found["notes"].values()),
         scenario,
     )

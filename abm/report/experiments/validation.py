@@ -20,7 +20,6 @@ from abm.report.experiments.verdicts import (
     percent,
     verdict_sentence,
 )
-from abm.report.methods import odd_paragraph
 from abm.report.style import drawn_stages, drawn_stages_note, panels_height
 from abm.report.wording import (
     UNDEFINED,
@@ -34,7 +33,7 @@ from abm.report.wording import (
     when,
     with_interval,
 )
-from abm.report.write_up import Section, WriteUp
+from abm.report.write_up import Methods, Section, WriteUp
 from abm.theory.applicability import varying_traits
 
 _MOST_SITES = 8  # in the table
@@ -103,10 +102,11 @@ def write_up(scenario: Scenario, found: Validation) -> WriteUp:
         setting,
         verdict_sentence(scenario, found),
         sections,
-        odd_paragraph(
-            scenario.with_settings(engine="compiled"),
-            "ask whether individuals change the aggregate model's answer",
+        Methods(
             _analysis(found),
+            "ask whether individuals change the aggregate model's answer",
+            scenario.with_settings(engine="compiled"),
+            "validation",
         ),
         list(
             filter(
@@ -315,7 +315,7 @@ def _analysis(found: Validation) -> str:
     if found["mesa_tolerance"] is not None:
         text += (
             f" We checked the simulation against {plural(found['mesa_replicates'], 'replicate')} "
-            "of an independent implementation in Mesa, to within "
+            "of an independent implementation in Mesa (ter Hoeven et al. 2025), to within "
             f"{percent(found['mesa_tolerance'])}."
         )
     if parts := [CAUSES[cause] for finding in found["findings"] for cause in finding["parts"]]:
@@ -323,4 +323,4 @@ def _analysis(found: Validation) -> str:
         text += (
             f" We attributed differences by switching off each possible cause in turn: {causes}."
         )
-    return " ".join(filter(None, [text, found["notes"].get("age")]))
+    return " ".join(filter(None, [text, *map(found["notes"].get, ("age", "uncertainty"))]))

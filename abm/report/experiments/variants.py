@@ -11,7 +11,6 @@ from abm.loading.scenario import Scenario
 from abm.report import wording
 from abm.report.experiments.arm_curves import SIZES_NOTE, draw_curves, draw_sizes
 from abm.report.experiments.comparison import arm_values, changed, is_doubtful
-from abm.report.methods import odd_paragraph
 from abm.report.style import (
     add_legend,
     label_axes,
@@ -19,7 +18,7 @@ from abm.report.style import (
     time_label,
 )
 from abm.report.wording import CI, plural, shortened
-from abm.report.write_up import Section, WriteUp
+from abm.report.write_up import Methods, Section, WriteUp
 from abm.results.breeding import UNMATED, WITHIN_SITES
 from abm.scenario.display import inline
 
@@ -71,14 +70,18 @@ def write_up(scenario: Scenario, found: VariantsCompared) -> WriteUp:
     replicates = plural(found["replicates"], "replicate")
     setting = f"{count} against the baseline, {replicates} of each, seed {found['seed']}"
     analysis = (
-        f"That is the baseline. We ran {setting}, with the same random numbers for the "
-        "environment, and analysed the differences within pairs: by Student's t, and for "
-        "probabilities by Bonett and Price's interval and McNemar's exact test. Intervals were "
-        "adjusted for the number of variants by Bonferroni's rule, and p-values for all the tests "
-        "by Holm's method. "
-        + " ".join(f"In {name}, {key} was {b} in place of {a}." for name, key, a, b in changes)
+        f"The model above was the baseline. We ran {replicates} of it and of each variant (seed "
+        f"{found['seed']}), with the same random numbers for the environment, and analysed the "
+        "differences within pairs. We compared means by Student's t, and probabilities by "
+        "McNemar's exact test, with an adjusted Wald interval (Bonett and Price 2012). Intervals "
+        "were adjusted for the number of variants by Bonferroni's rule, and p-values for all the "
+        "tests by Holm's method (Holm 1979). "
+        + " ".join(
+            f"In the variant “{name}”, {key} was {b} in place of {a}."
+            for name, key, a, b in changes
+        )
     )
-    methods = odd_paragraph(scenario, "compare options for a population", analysis)
+    methods = Methods(analysis, "compare options for a population", scenario)
     return WriteUp(
         found["name"], setting, _answer(scenario, found), sections, methods, (), scenario
     )

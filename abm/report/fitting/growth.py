@@ -11,7 +11,7 @@ from abm.estimate import Estimate
 from abm.fitting.growth import PARAMETER_NAMES, Curve, CurvePath
 from abm.report import wording
 from abm.report.style import INK, add_legend, colour_of, label_axes, time_label
-from abm.report.write_up import Section, WriteUp, reading_section
+from abm.report.write_up import Methods, Section, WriteUp, reading_section
 from abm.tables.counts import Counts, Series
 
 Curves = Mapping[str, Curve]
@@ -59,17 +59,20 @@ def write_up(name: str, counts: Counts, fits: Mapping[str, Curves], scale: str) 
         f"{wording.plural(len(fits), 'group')}."
     )
     is_pooled = any(len(set(each.times)) < len(each.times) for each in counts.series.values())
-    return WriteUp(
-        f"Growth in {name}",
-        f"least squares on the {'log ' * (scale == 'log')}counts",
-        answer,
-        sections,
+    methods = (
         "We fitted the exponential model, N0 exp(rt), and the logistic model, K / (1 + (K / N0 − "
         f"1) exp(−rt)), to the counts in {name} by least squares on the "
         f"{'log ' * (scale == 'log')}"
         "counts, with the Python package abm, and compared them by AICc. Intervals are 95% profile "
         "intervals with the F test's cut-off. They assume that the model is right, and that the "
-        "errors are independent." + " Replicates were pooled, each count as one point." * is_pooled,
+        "errors are independent." + " Replicates were pooled, each count as one point." * is_pooled
+    )
+    return WriteUp(
+        f"Growth in {name}",
+        f"least squares on the {'log ' * (scale == 'log')}counts",
+        answer,
+        sections,
+        Methods(methods),
         reading=reading_section(counts.reading, counts.notes),
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from abm.fitting.logistic_map import SETTLING, MapFindings, lyapunov, orbit
 from abm.report.style import INK, PALETTE, label_axes
-from abm.report.write_up import Section, WriteUp
+from abm.report.write_up import Methods, Section, WriteUp
 
 
 def write_up(found: MapFindings) -> WriteUp:
@@ -45,13 +45,16 @@ def write_up(found: MapFindings) -> WriteUp:
         ),
     ]
     answer = f"The trajectory {verdict}: its Lyapunov exponent is {shown}."
+    methods = (
+        f"We iterated x′ = s x (1 − x) with s = {s:g} in the Python package abm. The Lyapunov "
+        "exponent is the mean log slope of the map along the trajectory, after transients."
+    )
     return WriteUp(
         "The logistic map",
         f"x′ = s x (1 − x), with s = {s:g}, from x = {found['orbit'][0]:g}",
         answer,
         sections,
-        f"We iterated x′ = s x (1 − x) with s = {s:g} in the Python package abm. The Lyapunov "
-        "exponent is the mean log slope of the map along the trajectory, after transients.",
+        Methods(methods),
     )
 
 

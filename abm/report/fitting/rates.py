@@ -12,7 +12,7 @@ from abm.estimate import Estimate
 from abm.fitting.observed_matrix import ObservedMatrix
 from abm.report import wording
 from abm.report.style import INK, PALETTE, label_axes, time_label
-from abm.report.write_up import Section, WriteUp, reading_section
+from abm.report.write_up import Methods, Section, WriteUp, reading_section
 from abm.tables.marked.records import Records
 
 _WIDEST_MATRIX = 8  # in stages; the list of entries serves for more
@@ -130,7 +130,7 @@ def write_up(
         setting,
         _answer(records, pooled.growth),
         sections,
-        _methods(name, records),
+        Methods(_methods(name, records)),
         remarks=[*(note for key, note in notes.items() if key != "records"), *records.remarks],
         reading=reading_section(records.reading, records.notes),
     )
@@ -200,10 +200,11 @@ def _methods(name: str, records: Records) -> str:
     )
     females = " We used only females and their daughters." * records.are_females
     return (
-        f"We estimated a stage-structured projection matrix from the marked individuals in {name} "
-        "with the Python package abm, as the observed frequencies of transitions and the mean "
-        f"numbers of offspring in each stage.{females}{shared * records.are_shares} We assumed "
-        "perfect detection. Intervals are 95% equal-tailed credible intervals, "
+        "We estimated a stage-structured projection matrix (Caswell 2001) from the marked "
+        f"individuals in {name} with the Python package abm, as the observed frequencies of "
+        "transitions and the mean numbers of offspring in each stage."
+        f"{females}{shared * records.are_shares} We assumed perfect detection. Intervals are 95% "
+        "equal-tailed credible intervals, "
         "from a beta posterior for each stage's survival (Jeffreys's prior), a Dirichlet posterior "
         "for its survivors' observed destinations, and a quasi-Poisson gamma posterior for its "
         "births, with the variance taken between individuals and any dependence on the parent's "

@@ -11,7 +11,7 @@ from abm.fitting.occupancy import transition_chances
 from abm.fitting.turnover import Turnover
 from abm.report import wording
 from abm.report.style import PALETTE, add_legend, colour_of, label_axes, time_label
-from abm.report.write_up import Section, WriteUp, reading_section
+from abm.report.write_up import Methods, Section, WriteUp, reading_section
 from abm.tables.surveys.visits import Surveys
 
 _MOST_INTERVALS = 12
@@ -56,11 +56,14 @@ def write_up(name: str, surveys: Surveys, fits: Mapping[str, Turnover]) -> Write
             )
     sites, times = surveys.visits.shape
     setting = f"{wording.plural(sites, 'site')} at {wording.plural(times, 'time')}, {model}"
+    detection = (
+        "detection estimated from repeat visits (MacKenzie et al. 2003)" if has_repeats else model
+    )
     methods = (
         f"We treated presence in {name} as a two-state Markov chain in continuous time, with "
-        f"{model}, and estimated its colonization and extinction rates by maximum likelihood with "
-        "the Python package abm. Intervals are 95% profile-likelihood intervals. They assume that "
-        "sites are alike and independent, and that a site's fate depends only on its being "
+        f"{detection}, and estimated its colonization and extinction rates by maximum likelihood "
+        "with the Python package abm. Intervals are 95% profile-likelihood intervals. They assume "
+        "that sites are alike and independent, and that a site's fate depends only on its being "
         "occupied."
     )
     return WriteUp(
@@ -68,7 +71,7 @@ def write_up(name: str, surveys: Surveys, fits: Mapping[str, Turnover]) -> Write
         setting,
         _answer(fits, surveys.unit),
         sections,
-        methods,
+        Methods(methods),
         reading=reading_section(_abridged(surveys.reading), surveys.notes),
     )
 

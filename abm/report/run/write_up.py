@@ -1,9 +1,9 @@
 """A run, written up."""
 
-from abm.report.methods import odd_paragraph
 from abm.report.run import individuals, observed, sexes, site_table, summary, uncertainty
 from abm.report.style import drawn_stages, drawn_stages_note, panels_height
-from abm.report.write_up import Section, WriteUp
+from abm.report.wording import plural
+from abm.report.write_up import Methods, Section, WriteUp
 from abm.results.run_data import RunData
 
 _ONLY_SIMULATION_ERROR = (
@@ -40,16 +40,20 @@ def write_up(data: RunData, with_figures: bool) -> WriteUp:
         sections += individuals.sections(scenario, data.individuals)
     but = " but those of gene diversity and inbreeding" * data.has_genetics
     analysis = (
-        f"We ran {summary.setting(data)}. Extinct replicates were kept in every summary{but}, and "
-        "intervals are 95% confidence intervals for the error of simulation."
+        f"We ran {plural(data.replicates, 'replicate')} on abm's {scenario.settings.engine} engine "
+        f"(seed {scenario.settings.seed}). Extinct replicates were kept in every summary{but}, and "
+        "intervals are 95% confidence intervals for the Monte Carlo error."
     )
+    if scenario.is_one_projection:
+        analysis = "We computed one deterministic projection."
+    risk = " and its risk of extinction" * (scenario.settings.engine != "expected")
     analysis += observed.methods(data.bands)
     return WriteUp(
         scenario.name,
         summary.setting(data),
         summary.headline(data) + observed.sentence(data.bands),
         sections,
-        odd_paragraph(scenario, "project the population and its risk of extinction", analysis),
+        Methods(analysis, f"project the population{risk}", scenario),
         [*data.remarks.values(), *filter(None, [data.start_note])],
         scenario,
     )
