@@ -131,7 +131,7 @@ class _Model:
         text = "Time was discrete" + f", with a step of one {unit}" * is_named
         if scenario.is_continuous:
             text = "Time was continuous" + f", with rates per {unit}" * is_named
-        if not self._is_simulated:
+        if self._methods.use in ("matrix", "calibration"):  # a fit ends at the last count
             return f"{text}."
         first, last = (scenario.calendar(time) for time in (0, scenario.settings.until))
         return f"{text}, and the model ran from {unit} {first:g} to {unit} {last:g}."

@@ -12,6 +12,7 @@ from abm.report.markup import methods_as_markdown
 from abm.report.methods import parts_of
 from abm.report.methods_references import REFERENCES
 from abm.report.write_up import Methods, WriteUp
+from tests.support.commands import invoke
 from tests.support.scenarios import ENGINES, ROOT, events, one_stage
 
 BUNDLED = sorted(path.stem for path in (ROOT / "scenarios").glob("*.toml"))
@@ -149,6 +150,10 @@ def test_the_methods_are_saved_with_the_report_and_expressions_stay_text():
     page = Rendered(Path("o/methods.md").read_text("utf-8"))
     assert {f"{label} → {label}", "probability: 0.5 * s * s ** 2 = 0.5"} <= set(page.texts)
     assert not {"b", "em", "a"} & set(page.tags)
+    saved = Path("o/methods.md").read_text("utf-8")
+    Path("o/methods.md").unlink()
+    invoke("report", "o")
+    assert Path("o/methods.md").read_text("utf-8") == saved
     result.save("o", overwrite=True, report=False)
     assert not Path("o/methods.md").exists()
 

@@ -73,8 +73,7 @@ def write_up(scenario: Scenario, found: Sweep) -> WriteUp:
         f"{scenario.settings.engine} engine, seed {found['seed']}"
     )
     ranges = [
-        f"We varied {labelled(scenario, key)} over {plural(len(values), 'value')}: "
-        f"{listing(values)}."
+        f"We varied {key} over {plural(len(values), 'value')}: {listing(values)}."
         for key, values in found["vary"].items()
     ]
     analysis = (
@@ -83,7 +82,7 @@ def write_up(scenario: Scenario, found: Sweep) -> WriteUp:
         f"(seed {found['seed']}). All points had the same random numbers for the environment. "
         "Intervals are 95% confidence intervals."
     )
-    varied = wording.in_words([scenario.label(key) for key in keys])
+    varied = wording.in_words([f"“{labelled(scenario, key)}”" for key in keys])
     return WriteUp(
         scenario.name,
         setting,
