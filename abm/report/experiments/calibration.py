@@ -103,7 +103,9 @@ def starting_point(scenario: Scenario, found: Calibration) -> str:
 
 
 def _style(value: Estimate) -> Callable[[float], str]:
-    """With two digits of the interval's width."""
+    """With two digits of the interval's width, or of each figure if they differ manyfold."""
+    if 0 < 5 * value.low < value.high:
+        return partial(_significant, 2)
     width = value.high - value.low
     if not 1e-7 < width < 1e9:
         return wording.number
@@ -111,12 +113,18 @@ def _style(value: Estimate) -> Callable[[float], str]:
     return lambda x: f"{round(x, digits) + 0.0:,.{max(digits, 0)}f}"
 
 
+def _significant(digits: int, value: float) -> str:
+    return wording.number(float(f"{value:.{digits}g}"))
+
+
 def _cells(value: Estimate) -> tuple[str, str]:
     return with_interval(value, _style(value))
 
 
 def _individuals(value: Estimate) -> tuple[str, str]:
-    return _cells(value) if value.high - value.low >= 10 else with_interval(value)
+    if not value.high - value.low >= 10:
+        return with_interval(value)
+    return _cells(value) if value.low else with_interval(value, partial(_significant, 2))
 
 
 def _answer(scenario: Scenario, found: Calibration) -> str:
@@ -130,21 +138,24 @@ def _answer(scenario: Scenario, found: Calibration) -> str:
     answer = "The counts leave the parameters about as uncertain as they were."
     if named:
         more = [f"{len(named) - _MOST_NAMED} more as in the table"] * (len(named) > _MOST_NAMED)
-        answer = (
-            f"The fit puts {in_words([*named[:_MOST_NAMED], *more])}, with 95% credible intervals."
-        )
+        answer = f"The fit puts {in_words([*named[:_MOST_NAMED], *more])}."
     if (forecast := found["forecast"]) and forecast["times"][1:]:
         total = from_json(forecast["total"][-1])
         if not math.isnan(total.estimate):
             answer += " The forecast for {} is {} individuals ({}).".format(
                 when(scenario, forecast["times"][-1]), *_individuals(total)
             )
+    answer += " Brackets hold 95% credible intervals." * ("(" in answer)
     return "These figures are provisional. " * (not (found["converged"] and found["fits"])) + answer
 
 
 def _parameters(scenario: Scenario, found: Calibration, notes: list[str]) -> Section:
     rows = [
-        (scenario.label(name), *_cells(from_json(value)), *_cells(from_json(found["priors"][name])))
+        (
+            scenario.label(name),
+            *_cells(from_json(value)),
+            *with_interval(from_json(found["priors"][name]), partial(_significant, 3)),
+        )
         for name, value in found["parameters"].items()
     ]
     header = ("parameter", "median", "95% credible interval", "prior median", "95% of the prior")

@@ -90,6 +90,8 @@ def draw_forecast(scenario: Scenario, found: Calibration, ax: Any) -> None:
     totals = [x["observed"] for x in found["series"] if x["label"] == "Total"]
     counts = np.array(totals or [x["observed"] for x in found["series"]], float).sum(axis=0)
     label = "observed counts" if totals else "sum of the observed counts"
+    if not (totals or found["series"][1:]):
+        label = f"observed counts: {found['series'][0]['label']}"
     points = _draw_counts(ax, scenario.calendar(found["times"]), counts, label)
     style.label_counts(ax, scenario.unit, style.suits_log_scale([*bands.flat, *counts]))
     style.add_legend(ax, [points, line], loc="upper left")
