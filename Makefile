@@ -17,7 +17,7 @@ test: $(VENV)/installed-$(EXTRAS)
 test-long: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto -m long
 
-# Against exact posteriors, and over 200 data sets. It takes one core about a quarter of an hour.
+# Against exact posteriors, and over 200 data sets. It takes one core about 20 minutes.
 test-calibration: $(VENV)/installed-dev
 	$(BIN)/pytest -q -s -m calibration tests/experiments/calibration
 
