@@ -114,7 +114,7 @@ class Proposal:
         return weights / weights.sum()
 
 
-def prior_sample(uncertainty: Uncertainty, count: int = 4_000) -> Values:
+def prior_sample(uncertainty: Uncertainty, count: int = 4_001) -> Values:
     """Evenly spread, for each parameter by itself, and in order."""
     u = np.tile((np.arange(count)[:, None] + 0.5) / count, len(uncertainty.groups))
     found = uncertainty.at(u) | uncertainty.columns
