@@ -150,12 +150,39 @@ def test_hazards_multiply_and_keep_the_shares(engine, effort):
     assert_moments(found, 50 * chances, 50 * chances * (1 - chances))
 
 
+@pytest.mark.parametrize("staying", ["0.5", "0.1 + 0.2 * fitness"])
+def test_each_has_its_own_hazard_in_a_large_stage(staying, effort):
+    scenario = {
+        "stages": ["a", "b"],
+        "initial": {"a": 2_500},
+        "traits": fitness("categorical", values=[0.5, 2], probabilities=[0.5, 0.5]),
+        "transitions": [
+            {"from": "a", "to": "a", "probability": staying},
+            {"from": "a", "to": "b", "probability": 0.2},
+        ],
+        "deaths": [{"from": "a", "hazard": 2}, {"from": "a", "hazard": "1 / fitness"}],
+    }
+    fates = np.array([[0.5 if staying == "0.5" else 0.2, 0.2], [0.5, 0.2]])
+    survival = fates.sum(axis=1, keepdims=True)
+    found = counts(scenario, until=1, replicates=400 * effort)[:, 1]
+
+    def check(hazards):
+        shares = (fates / survival * survival**hazards).mean(axis=0)
+        assert_moments(found, 2_500 * shares, 2_500 * shares * (1 - shares))
+
+    check(np.array([[4], [1]]))
+    with pytest.raises(AssertionError):
+        check(2.5)
+
+
 @every_engine
+@pytest.mark.parametrize("factor", ["", " * fitness"])
 @pytest.mark.parametrize(
-    ("survival", "hazard", "left"), [(0, 0, 0), (0.5, 0, 9), (0.5, "1 / 0", 0), (1, 5, 9)]
+    ("survival", "hazard", "left"),
+    [(0, 0, 0), (0.5, 0, 9), (0.5, "1 / 0", 0), (1, 5, 9), (1, "1 / 0", 9)],
 )
-def test_hazards_at_their_edges(engine, survival, hazard, left):
-    scenario = one_stage(9, survival, deaths=[{"from": "a", "hazard": hazard}])
+def test_hazards_at_their_edges(engine, survival, hazard, factor, left):
+    scenario = one_stage(9, survival, deaths=[{"from": "a", "hazard": f"{hazard}{factor}"}])
     assert totals(scenario, engine, until=1) == [9, left]
 
 
