@@ -4,7 +4,7 @@ python -m benchmarks.features
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -86,7 +86,7 @@ UNCERTAIN = {
 HAZARD = [{"from": list(jobs.STEADY_WORMS), "hazard": "1 / fitness"}]
 
 
-def contests() -> Iterator[tuple[str, Contestant, dict[str, Contestant]]]:
+def contests() -> Iterator[tuple[str, Contestant, Mapping[str, Contestant]]]:
     two_sexes = partial(worms, 1, sexes={})
     added = {
         '`hazard = "1 / fitness"`': partial(worms, 1, until=20, deaths=HAZARD),

@@ -69,7 +69,7 @@ class LifeCycle:
         """The final counts, by site and stage. Its rate for two of a kind is n (n − 1)."""
         import rebop
 
-        system, start = rebop.Gillespie(), {}
+        system, start = rebop.Gillespie(), dict[str, int]()
         for site in range(self.sites):
             *young, adult = names = [f"{stage}_{site}" for stage in self.stages]
             start |= dict(zip(names, self.start.values(), strict=True))

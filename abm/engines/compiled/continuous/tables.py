@@ -75,15 +75,9 @@ class Bounds(NamedTuple):
     def of(cls, events: Events, world: np.ndarray) -> Self:
         length = 1 << max(len(events.channels) - 1, 0).bit_length()
         low, high = np.zeros(len(world)), np.full(len(world), math.inf)
-        steps = np.zeros((2, len(events.steps)))
-        return cls(
-            low,
-            high,
-            np.full(length, math.inf),
-            *np.zeros((2, length)),
-            *steps,
-            np.zeros((), _STATE),
-        )
+        (least, most), (lows, highs) = np.zeros((2, length)), np.zeros((2, len(events.steps)))
+        starts, state = np.full(length, math.inf), np.zeros((), _STATE)
+        return cls(low, high, starts, least, most, lows, highs, state)
 
 
 def tabulate_events(scenario: Scenario, formulas: Formulas, *, by_counts: bool) -> Events:
