@@ -230,7 +230,7 @@ def test_a_file_of_draws_is_kept_with_the_run_and_the_report_has_both_risks(tmp_
         x for x in printed.splitlines() if x.startswith("Probability of extinction") and "(" in x
     )
     assert row in str(result).splitlines()
-    assert f"{(result.parameters.s == 0).mean():.1%} (" in row and " 0% (" in row
+    assert f"{(result.parameters.s == 0).mean():.0%} (" in row and " 0% (" in row
     assert result.to_dict()["exact_extinction_probability"] is None
     pd.testing.assert_frame_equal(abm.run("out/run.json").parameters, result.parameters)
 

@@ -63,7 +63,7 @@ def test_the_report_has_the_whole_population_and_then_its_sites(
 ):
     abm.run(scenario, out=tmp_path / "run", workers=1, **options)
     page = (tmp_path / "run" / "report.html").read_text()
-    headings = ["The whole population", *(x for x in FIGURES if x not in missing)]
+    headings = ["Total population size", *(x for x in FIGURES if x not in missing)]
     places = [page.index(f"<h2>{heading}</h2>") for heading in headings]
     assert places == sorted(places)
     assert not any(f"<h2>{heading}</h2>" in page for heading in missing)
