@@ -72,7 +72,7 @@ def test_a_quota_takes_what_there_is_and_says_so(engine, time):
     result = abm.run(scenario, engine=engine, until=4, replicates=2, out="o", report=False)
     assert result.counts.a[:5].tolist() == pytest.approx([12, 7, 2, 0, 0])
     note = result.to_dict()["notes"]["quota"]
-    assert "hunt could not be met" in note and abm.reopen("o").to_dict()["notes"]["quota"] == note
+    assert "'hunt' could not be met" in note and abm.reopen("o").to_dict()["notes"]["quota"] == note
 
 
 @pytest.mark.parametrize("engine", RANDOM)

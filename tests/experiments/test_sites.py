@@ -49,12 +49,12 @@ def test_the_reports_of_variants_and_sweeps_with_sites(tmp_path):
     found = abm.compare(THREE | GENETICS | {"variants": variants}, out=tmp_path / "variants")
     moved = found["variants"]["moved"]
     assert moved["outcomes"]["final_size"]["difference"]["high"] < 0
-    assert "actions.1 could not be met" in moved["notes"]["quota_b"]
-    assert "was moved" in moved["notes"]["quota_b"]
+    assert "action 1 could not be met" in moved["notes"]["quota_b"]
+    assert "were moved" in moved["notes"]["quota_b"]
     assert str(abm.reopen(tmp_path / "variants")) == str(found)
     abm.sweep(THREE | GENETICS, vary={"sites.east.s": [0.1, 0.5]}, out=tmp_path / "sweep")
     for name in ("variants", "sweep"):
-        assert ">within sites</th>" in (tmp_path / name / "report.html").read_text()
+        assert ">Diversity within sites</th>" in (tmp_path / name / "report.html").read_text()
     without = one_stage(18, 0.6, births=births(0.5), run=RUN) | GENETICS
     notes = abm.compare(THREE | GENETICS, without)["notes"]
     assert "Only one arm" in notes["gene_diversity_within_sites"]

@@ -188,7 +188,7 @@ def test_the_command_and_its_report_show_the_counts():
     Path("seen.csv").unlink()
     invoke("report", "a")
     page = Path("a/report.html").read_text("utf-8")
-    assert "Field counts over the run" in page
+    assert "Field counts and model predictions" in page
     assert "not independent" in page
 
 

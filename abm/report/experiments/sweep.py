@@ -38,7 +38,7 @@ _RISKS = {  # a column's heading, and the event that it stands for
 _OF_BREEDING = {
     UNMATED: "Without a mate",
     "gene_diversity": "Gene diversity",
-    "gene_diversity_within_sites": "Diversity in sites",
+    "gene_diversity_within_sites": "Diversity within sites",
     "inbreeding": "Inbreeding, F",
 }
 _LONGEST_HEADING = 24

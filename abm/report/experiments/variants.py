@@ -36,7 +36,7 @@ _HEADINGS = {
     "lambda": "Growth rate, λ",
     "stochastic_growth": "Stochastic growth rate, log λs",
     UNMATED: "Without a mate",
-    WITHIN_SITES: "Diversity in sites",
+    WITHIN_SITES: "Diversity within sites",
     "inbreeding": "Inbreeding, F",
 }
 
