@@ -129,7 +129,9 @@ def features(counts: Array) -> tuple[Array, Array]:
     return np.array(found).T, shape
 
 
-def _of_surprises(surprises: Array, values: Array, is_seen: Array, pools: Array) -> list[Array]:
+def _of_surprises(
+    surprises: Array, values: Array, is_seen: Array, pools: np.ndarray
+) -> list[Array]:
     """A surprise is a count's error of prediction from all earlier ones. They show variances."""
     found = []
     for pool in np.unique(pools):
