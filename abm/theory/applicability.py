@@ -129,7 +129,7 @@ def reason_of(error: InputError) -> str:
 def require_no_history(scenario: ResolvedScenario) -> None:
     """For the `counts` and `expected` engines, and for a matrix. They take inbreeding as 0."""
     if scenario.max_age is not None and any(x.per_individual for x in scenario.fates):
-        raise NeedsIndividuals.reading("max_age: this", "age")
+        raise NeedsIndividuals.reading("max_age: survival", "age")
     for rate in [*scenario.vital_rates, *_max_rates(scenario)]:
         if not rate.per_individual:
             continue

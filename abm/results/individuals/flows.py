@@ -62,11 +62,11 @@ class Flows:
             np.add.at(sums["fathered"], fathers, 1)
         if traits.shape[1]:
             means = partial(_class_means, changes, stage, source, *before)
-            excess = changes.source_traits - means(source, entries["time"])
+            excess = _excess(changes.source_traits, means(source, entries["time"]))
             sums["parents_excess"] += excess[is_birth].sum(axis=0)
             sums["dead_excess"] += excess[what == DIED].sum(axis=0)
             if len(fathers):
-                excess = changes.father_traits - means(fathers, entries["time"][is_birth])
+                excess = _excess(changes.father_traits, means(fathers, entries["time"][is_birth]))
                 sums["fathers_excess"] += excess.sum(axis=0)
                 young, mothers = changes.traits[is_birth], changes.source_traits[is_birth]
                 self._inheritance.add(entries[is_birth], young, mothers, changes.father_traits)
@@ -140,3 +140,8 @@ def _class_means(
         counts = np.append(len(members), signs[rows]).cumsum()
         means[asking] = steps.cumsum(axis=0)[past] / np.maximum(counts[past, None], 1)
     return means
+
+
+def _excess(traits: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Where all are alike, rounding in their mean must not pass for selection."""
+    return np.where(np.isclose(traits, means, rtol=1e-11, atol=0), 0.0, traits - means)
