@@ -248,3 +248,10 @@ def test_the_vital_rates_come_back_as_the_matrix(name, changes, truth, effort):
     assert rates["survival"] + rates["births"] == pytest.approx(rates["matrix"])
     removed = (result.life_table.fate == "removed").sum()
     assert found["removed"]["estimate"] == pytest.approx(removed / REPLICATES / effort)
+
+
+def test_there_is_no_selection_among_equals():
+    trait = {"traits.fitness": {"distribution": "constant", "value": 0.7}}
+    found = abm.run("earthworm", set=trait, until=4, replicates=3, seed=1, life_table=True)
+    differential = found.to_dict()["individuals"]["selection_differential"]["fitness"]
+    assert differential == {"estimate": 0, "low": 0, "high": 0}

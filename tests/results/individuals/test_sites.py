@@ -111,10 +111,3 @@ def test_differences_between_sites_do_not_inflate_the_realized_heritability():
     found = recorded(scenario, "compiled", 12, 40).to_dict()["individuals"]
     # Selection and drift lower the additive variance a little.
     assert 0.3 < found["realized_heritability"]["z"]["estimate"] < 0.43
-
-
-def test_there_is_no_selection_among_equals():
-    trait = {"traits.fitness": {"distribution": "constant", "value": 0.7}}
-    found = abm.run("earthworm", set=trait, until=4, replicates=3, seed=1, life_table=True)
-    differential = found.to_dict()["individuals"]["selection_differential"]["fitness"]
-    assert differential == {"estimate": 0, "low": 0, "high": 0}
