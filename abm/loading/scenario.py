@@ -13,7 +13,7 @@ from typing import Any, cast
 from abm.errors import InputError, located
 from abm.loading.data_files import embed_files
 from abm.loading.founders import needs_stable_distribution, with_completed_founders
-from abm.scenario.display import as_html
+from abm.scenario.description.notebook import as_html
 from abm.scenario.expressions.parser import names_in
 from abm.scenario.format.changes import (
     apply_change,

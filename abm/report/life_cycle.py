@@ -16,6 +16,7 @@ from abm.loading.scenario import Scenario
 from abm.report.style import colour_of
 from abm.report.wording import shortened
 from abm.scenario import display
+from abm.scenario.description.rules import is_plain, transitions, values_of
 from abm.scenario.rules import Birth, Rate
 
 _BOX_WIDTH, _LINE, _LETTER = 170, 16, 7  # a letter's width is generous, since fonts differ
@@ -84,7 +85,7 @@ def diagram(scenario: Scenario) -> Diagram:
 
 def _links(scenario: Scenario) -> Iterator[tuple[Link, _Rule]]:
     for fates in scenario.fates:
-        for to, rate in display.transitions(scenario, fates):
+        for to, rate in transitions(scenario, fates):
             yield (fates.stage, to, False), _Rule([rate], rate.sex)
     for birth in scenario.births:
         for source in birth.sources:
@@ -121,9 +122,9 @@ def _lines(scenario: Scenario, rules: list[_Rule]) -> list[str]:
 
 def _product(scenario: Scenario, rule: _Rule) -> str:
     factors = rule.factors
-    values = [display.values_of(rate)[0] for rate in factors]
+    values = [values_of(rate)[0] for rate in factors]
     terms = [
-        _span(numbers) if numbers and display.is_plain(rate) else rate.text
+        _span(numbers) if numbers and is_plain(rate) else rate.text
         for rate, numbers in zip(factors, values, strict=True)
     ]
     text = " × ".join(f"({x})" if terms[1:] and not _is_product(x) else x for x in terms)

@@ -7,7 +7,7 @@ import jinja2
 
 from abm.report.methods import parts_of
 from abm.report.write_up import WriteUp
-from abm.scenario.display import without_math
+from abm.scenario.description.notebook import without_math
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("abm.report"),

@@ -2,7 +2,7 @@
 
 from abm.loading.scenario import Scenario
 from abm.report.wording import in_words, plural, size
-from abm.scenario.display import distance_range
+from abm.scenario.description.assumptions import distance_range
 
 _MOST_NAMES = 12
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 
 from abm.loading.scenario import Scenario
 from abm.report.write_up import Use
-from abm.scenario import display
+from abm.scenario.description.assumptions import environment_rows, parameter_rows, trait_rows
+from abm.scenario.description.founders import founder_rows
+from abm.scenario.description.rules import is_plain, rule_rows
 
 # What an expression may hold that no table defines, by a pattern that finds it.
 _NOTATION = {
@@ -48,11 +50,11 @@ class Tables:
 
 def founders(scenario: Scenario) -> Table:
     caption = f"The initial population.{_at_best_estimates(scenario)}"
-    return Table(caption, [("Stage", "Number"), *display.founder_rows(scenario)])
+    return Table(caption, [("Stage", "Number"), *founder_rows(scenario)])
 
 
 def traits(scenario: Scenario) -> Table:
-    rows = display.trait_rows(scenario)
+    rows = trait_rows(scenario)
     return Table(
         f"Lifelong traits.{_abbreviations(rows)}{_at_best_estimates(scenario)}",
         [("Trait", "Distribution"), *rows],
@@ -60,13 +62,13 @@ def traits(scenario: Scenario) -> Table:
 
 
 def environment(scenario: Scenario) -> Table | None:
-    rows = display.environment_rows(scenario)
+    rows = environment_rows(scenario)
     caption = f"The environment.{_abbreviations(rows)}{_at_best_estimates(scenario)}"
     return Table(caption, [("Variable", "Values"), *rows]) if rows else None
 
 
 def rules(scenario: Scenario) -> Table | None:
-    if not (rows := display.rule_rows(scenario)):
+    if not (rows := rule_rows(scenario)):
         return None
     caption = "The rules of the model."
     if any("(by state)" in rate for *_, rate in rows):
@@ -81,7 +83,7 @@ def _notation(scenario: Scenario) -> list[str]:
     rates = [*scenario.vital_rates, *(x.mean for x in scenario.arrivals)]
     rates += [x.weight for x in scenario.births if x.weight]
     rates += [x.weight for x in scenario.events if x.weight]
-    texts = {rate.text for rate in rates if not display.is_plain(rate)}
+    texts = {rate.text for rate in rates if not is_plain(rate)}
     texts |= {value for _, value in scenario.parameter_values if isinstance(value, str)}
     text = re.sub(r"\"[^\"]*\"|'[^']*'", "", " ".join(texts))
     meanings = [meaning for pattern, meaning in _NOTATION.items() if re.search(pattern, text)]
@@ -91,7 +93,7 @@ def _notation(scenario: Scenario) -> list[str]:
 
 
 def parameters(scenario: Scenario, use: Use) -> Table | None:
-    rows = [(scenario.label(row[0]), *row) for row in display.parameter_rows(scenario)]
+    rows = [(scenario.label(row[0]), *row) for row in parameter_rows(scenario)]
     if not rows:
         return None
     caption, header = "Parameters.", ["Parameter", "Symbol", "Value"]

@@ -1,7 +1,8 @@
 import pytest
 
 import abm
-from abm.scenario.display import inline, rule_rows
+from abm.scenario.description.rules import rule_rows
+from abm.scenario.display import inline
 from tests.support.scenarios import ROOT
 
 

@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 import abm
 from abm.explorer.download import scenario_file
 from abm.loading.scenario import variant
-from abm.scenario.display import assumptions, founder_rows, rule_rows
+from abm.scenario.description.assumptions import assumptions
+from abm.scenario.description.founders import founder_rows
+from abm.scenario.description.rules import rule_rows
 from abm.scenario.expressions.tree import World
 from abm.scenario.resolve.names import Names
 from tests.support.scenarios import births, events, one_stage

@@ -16,7 +16,9 @@ import abm
 from abm.explorer.download import scenario_file
 from abm.loading.parameter_sets import ParameterSets
 from abm.loading.scenario import variant
-from abm.scenario import display
+from abm.scenario.description.assumptions import assumptions
+from abm.scenario.description.founders import founder_rows
+from abm.scenario.description.rules import rule_rows
 from abm.scenario.expressions.tree import World
 from abm.scenario.resolve.names import Names
 from abm.scenario.varying import by_replicate
@@ -328,7 +330,7 @@ def test_the_rules_are_shown():
     more = {"sexes": {}, "max_age": 9, "labels": {"north": "Cape"}, **moving(site="north")}
     more["transitions"] = [{"from": "a", "to": "a", "probability": "s", "site": ["south", "east"]}]
     scenario = abm.load(network(dispersal, 4, **more))
-    tables = (display.founder_rows, display.rule_rows, display.assumptions)
+    tables = (founder_rows, rule_rows, assumptions)
     rows = [": ".join(row) for table in tables for row in table(scenario)]
     assert {
         "a, males: 6 in all: 2 at each site",
