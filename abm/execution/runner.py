@@ -14,8 +14,8 @@ from abm.errors import InputError, LimitError
 from abm.execution.batches import Queue
 from abm.execution.checkpoint import Checkpoint
 from abm.execution.jobs import BatchResult, Job
+from abm.execution.local import LocalWorkers
 from abm.execution.progress import progress_bar
-from abm.execution.workers import LocalWorkers
 from abm.loading.scenario import Scenario
 from abm.scenario.checks import MAX_COUNT
 from abm.scenario.environment.timeline import moments_of

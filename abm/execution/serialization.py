@@ -8,7 +8,8 @@ from pathlib import Path
 
 import cloudpickle
 
-from abm.execution.jobs import BatchResult, Job, Worker
+from abm.execution.jobs import BatchResult, Job
+from abm.execution.worker import Worker
 
 _last = threading.local()
 

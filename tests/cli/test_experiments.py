@@ -7,7 +7,7 @@ import typer
 import abm
 from abm.cli.agents import load_agent
 from abm.cli.app import app
-from abm.execution import jobs
+from abm.execution import worker
 from tests.support.commands import command, invoke
 from tests.support.faults import changed
 
@@ -57,9 +57,9 @@ def test_a_finding_is_status_0_and_a_fault_status_1(monkeypatch):
     )
     options = [*WORMS, "--replicates", 64, "--no-report"]
     assert "differs from" in invoke("validate", *options, "--agent", "mine.py:Barren")[0]
-    make_engine, plant = jobs.make_engine, changed({"r_a": 2})
+    make_engine, plant = worker.make_engine, changed({"r_a": 2})
     monkeypatch.setattr(
-        jobs,
+        worker,
         "make_engine",
         lambda s, agent: (
             plant(make_engine, s, agent) if s.settings.engine == "mesa" else make_engine(s)

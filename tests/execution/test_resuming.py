@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 import abm
 from abm.engines.compiled.engine import CompiledEngine
 from abm.execution.checkpoint import Checkpoint
-from abm.execution.jobs import Worker
 from abm.execution.provenance import source_digest
+from abm.execution.worker import Worker
 from tests.support.commands import command, finish, on_unix, start, wait_until
 from tests.support.scenarios import births, events, one_stage
 from tests.support.sensitivity import Branching

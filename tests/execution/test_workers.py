@@ -58,7 +58,7 @@ def test_a_killed_process_is_replaced_once(tmp_path, kills):
 
 @pytest.mark.parametrize("why", ["pickle", pytest.param("changed on disk", marks=pytest.mark.long)])
 def test_a_job_that_cannot_be_sent_runs_here_with_a_warning(why, monkeypatch):
-    monkeypatch.setattr("abm.execution.workers.this_platform", {"abm_source": "old"}.copy)
+    monkeypatch.setattr("abm.execution.local.this_platform", {"abm_source": "old"}.copy)
 
     class Local(abm.Individual):
         lock = threading.Lock() if why == "pickle" else None

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import abm
-from abm.execution import jobs
+from abm.execution import jobs, worker
 from abm.execution.runner import Runner
 from abm.experiments.validation import plan, verdict
 from abm.experiments.validation.ageless import without_age
@@ -118,7 +118,7 @@ def test_planted_faults(name, seeds, monkeypatch):
                 return plant(make_engine, scenario, agent)
             return make_engine(scenario, agent)
 
-        monkeypatch.setattr(jobs, "make_engine", faulty)
+        monkeypatch.setattr(worker, "make_engine", faulty)
         caught += abm.validate(scenario, seed=seed, **options)["verdict"] == "fault"
     print(f"{name}: caught {caught} of {seeds}")
     assert caught >= 0.95 * seeds

@@ -14,8 +14,9 @@ from typing import Any
 
 from abm.errors import RecoverableError
 from abm.execution.batches import Queue
-from abm.execution.jobs import BatchResult, Job, Worker
+from abm.execution.jobs import BatchResult, Job
 from abm.execution.provenance import this_platform
+from abm.execution.worker import Worker
 
 _PATIENCE_SECONDS = 1.0  # work that ends sooner is not worth starting processes for
 
