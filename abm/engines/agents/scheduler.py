@@ -15,7 +15,7 @@ from abm.engines.event_log import DIED, REMOVED, SEEN
 from abm.errors import InputError
 from abm.scenario import checks
 from abm.scenario.environment.streams import seed_number
-from abm.scenario.environment.timeline import NOT_DUE, draw_timeline, happens
+from abm.scenario.environment.timeline import draw_timeline, happens
 from abm.scenario.expressions.tree import World
 from abm.scenario.rules import Action, Rate
 from abm.scenario.sexes import is_extinct
@@ -117,9 +117,10 @@ class Scheduler:
         self._take_censuses(before=math.nextafter(population.world.time, math.inf))
 
     def _acts(self, index: int, site: int) -> bool:
-        action = self.life_cycle.actions[index]
-        coin = self._timeline.coin(0, self._moment, site, index)
-        return coin != NOT_DUE and happens(action, coin, self.population.rates[site].world)
+        if not self._timeline.is_due[self._moment, index]:
+            return False
+        coin = self._timeline.coin(0, self._moment, index, site)
+        return happens(self.life_cycle.actions[index], coin, self.population.rates[site].world)
 
     def _release(self, action: Action, sites: list[int]) -> None:
         population = self.population

@@ -87,7 +87,7 @@ class AggregateEngine:
         for moment, end in enumerate([*timeline.moments[1:].tolist(), until]):
             world = timeline.world(row, moment, counts)
             for column, action in enumerate(scenario.actions):
-                coin = timeline.coins[row, moment, column]
+                coin = timeline.coin(row, moment, column)
                 if world.total <= checks.MAX_COUNT and happens(action, coin, world):
                     censuses.shortfalls[row, column] += is_short(action, world, self._rates, draws)
                     world = after_action(action, world, self._rates, draws)

@@ -1,7 +1,8 @@
 """The path of a replicate with sites: each site's own step, then dispersal, then the actions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from abm.engines.aggregate.mean_field import MeanFieldOfSites
 from abm.engines.aggregate.site_means import expected_step
 from abm.engines.protocol import Censuses
 from abm.scenario.checks import MAX_COUNT
-from abm.scenario.environment.timeline import NOT_DUE, Timeline, happens
+from abm.scenario.environment.timeline import Timeline, happens
 from abm.scenario.resolved import ResolvedScenario
 from abm.scenario.rules import Action
 from abm.theory.averaging.journeys import Journeys
@@ -53,9 +54,9 @@ class Metapopulation:
                 land, dispersed = self._dispersed(land, draws)
                 _count_migrants(censuses, row, dispersed)
             for column, action in enumerate(scenario.actions):
-                coins = timeline.site_coins[row, moment, :, column]
-                if coins[0] != NOT_DUE and land.whole.total <= MAX_COUNT:
-                    land, moved, shortfalls = self._acted(action, coins, land, draws)
+                if timeline.is_due[moment, column] and land.whole.total <= MAX_COUNT:
+                    coin_at = partial(timeline.coin, row, moment, column)
+                    land, moved, shortfalls = self._acted(action, coin_at, land, draws)
                     censuses.shortfalls[row, column] += shortfalls
                     _count_migrants(censuses, row, moved)
             yield land
@@ -95,14 +96,14 @@ class Metapopulation:
         return replace(land, counts=counts), moved
 
     def _acted(
-        self, action: Action, coins: np.ndarray, land: Landscape, draws: Expectations
+        self, action: Action, coin_at: Callable[[int], float], land: Landscape, draws: Expectations
     ) -> tuple[Landscape, np.ndarray | None, int]:
         """Every site decides on the counts as they stood before."""
         counts, shortfalls, sites = land.counts.copy(), 0, np.array(action.sites, int)
         if action.kind in ("remove", "ceiling"):
             sites = sites[land.totals[sites] > 0]
         for site in sites.tolist():
-            if happens(action, coins[site % len(coins)], world := land.world(site)):
+            if happens(action, coin_at(site), world := land.world(site)):
                 shortfalls += is_short(action, world, self._rates, draws)
                 counts[site] = [*after_action(action, world, self._rates, draws).counts.values()]
         if action.to is None:

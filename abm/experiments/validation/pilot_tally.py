@@ -12,7 +12,7 @@ from abm.execution.jobs import Tallies
 from abm.loading.scenario import Scenario
 from abm.results.individuals.blocks import Blocks
 from abm.scenario.attributes import READABLE, SEXES
-from abm.scenario.environment.timeline import NOT_DUE, draw_timeline
+from abm.scenario.environment.timeline import draw_timeline
 from abm.scenario.expressions.tree import (
     ALL_SITES,
     Expression,
@@ -81,7 +81,7 @@ def _looks(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
 def _action_times(scenario: Scenario, terms: list[Term]) -> list[float]:
     timeline = draw_timeline(scenario, 0, range(1), scenario.settings.until)
     actions = [term.action for term in terms if term.action not in (None, DISPERSAL)]
-    return timeline.moments[(timeline.coins[0][:, actions] != NOT_DUE).any(axis=1)].tolist()
+    return timeline.moments[timeline.is_due[:, actions].any(axis=1)].tolist()
 
 
 class PilotTally:
@@ -130,7 +130,7 @@ class PilotTally:
         for attribute in (READABLE[read.kind] for read in self._reads):
             stored = entries[attribute.field].astype(float)
             facts[attribute.name] = times - stored if attribute.since else stored
-        exposures = {x: self._exposure(row, entries, x) for x in {t.action for t in self._terms}}
+        exposures = {x: self._exposure(entries, x) for x in {t.action for t in self._terms}}
         worlds = cache(lambda time, what: self._worlds(row, entries, time, what))
         for column, term in enumerate(self._terms):
             exposure = exposures[term.action]
@@ -164,14 +164,14 @@ class PilotTally:
                 rows = [sites, *rows] if self._scenario.sites else rows
                 kept[row] = condensed(np.vstack([kept[row], np.column_stack(rows)]), len(kept[row]))
 
-    def _exposure(self, row: int, entries: np.ndarray, action: int | None) -> np.ndarray:
+    def _exposure(self, entries: np.ndarray, action: int | None) -> np.ndarray:
         times, what = entries["time"], entries["what"]
         if action in (None, DISPERSAL):
             # Dispersal ends the step that a look begins.
             times, wanted = (times - 1, DECIDING) if action else (times, SEEN)
             looks = np.searchsorted(self._looks, times).clip(max=len(self._looks) - 1)
             return self._spans[looks] * (self._looks[looks] == times) * (what == wanted)
-        due = self._timeline.moments[self._timeline.coins[row, :, action] != NOT_DUE]
+        due = self._timeline.moments[self._timeline.is_due[:, action]]
         return np.isin(times, due) & np.isin(what, (SEEN, REMOVED))  # it met those whom it took too
 
     def _worlds(self, row: int, entries: np.ndarray, time: float, what: int) -> list[World]:

@@ -5,6 +5,7 @@ None of it depends on the population, so it is drawn ahead, here, for every engi
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -43,7 +44,12 @@ class Timeline:
     def coins(self) -> NDArray[np.float64]:
         return self.site_coins[:, :, 0]
 
-    def coin(self, row: int, moment: int, site: int, action: int) -> float:
+    @cached_property
+    def is_due(self) -> NDArray[np.bool_]:
+        """Moment, action: whether it can happen then. All replicates and sites agree on that."""
+        return self.coins[0] != NOT_DUE
+
+    def coin(self, row: int, moment: int, action: int, site: int = 0) -> float:
         return self.site_coins[row, moment, site % self.site_coins.shape[2], action]
 
     def world(self, row: int, moment: int, counts: Mapping[str, float], site: int = 0) -> World:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.scenario.checks import FINITE, PROBABILITY
-from abm.scenario.environment.timeline import NOT_DUE, draw_timeline
+from abm.scenario.environment.timeline import draw_timeline
 from abm.scenario.expressions.tree import World
 from abm.scenario.resolved import ResolvedScenario
 from abm.scenario.rules import Action
@@ -150,7 +150,7 @@ def _changes(
     actions = [each._replace(matrices=into @ each.matrices @ back) for each in actions]
     timeline = draw_timeline(scenario, 0, range(1), scenario.settings.until)
     due: dict[int, list[_Change]] = {}
-    for moment, column in zip(*np.nonzero(timeline.coins[0] != NOT_DUE), strict=True):
+    for moment, column in zip(*np.nonzero(timeline.is_due), strict=True):
         due.setdefault(math.ceil(timeline.moments[moment]), []).append(actions[column])
     if steps.start == 0:
         yield from due.get(0, [])
