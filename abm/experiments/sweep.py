@@ -81,10 +81,10 @@ def job_ranges(points: ParameterSets) -> list[range]:
         for rows, scenario in points.parts(lambda each: each):
             for checked in sorted(extremes.intersection(rows)):
                 warn_of_notes(points.scenario(checked), points.base.notes)
-            checked, size = rows.start, Job(_ends_only(scenario)).rows
-            check_size(_ends_only(scenario), size)
+            checked, size = rows.start, Job(scenario.with_ends_only()).rows
+            check_size(scenario.with_ends_only(), size)
             shape = _shape(scenario)
-            most = max(_MOST_COUNTS // (size * recorded_counts(_ends_only(scenario))), 1)
+            most = max(_MOST_COUNTS // (size * recorded_counts(scenario.with_ends_only())), 1)
             start = ranges.pop().start if shapes == [shape] else rows.start
             ranges += [range(i, min(i + most, rows.stop)) for i in range(start, rows.stop, most)]
             shapes, checked = [shape], rows.stop
@@ -101,11 +101,6 @@ def _shape(scenario: Scenario) -> tuple[object, ...]:
     return scenario.settings, scenario.stages, scenario.site_count, traits, *rules
 
 
-def _ends_only(scenario: Scenario) -> Scenario:
-    """A summary needs only the first census and the last, and the others change no path."""
-    return scenario.with_settings(times=(scenario.settings.until,))
-
-
 def named(point: Point) -> str:
     return ", ".join(f"{key} = {inline(value)}" for key, value in point.items())
 
@@ -117,7 +112,7 @@ def sweep_points(
     rows = []
     for indexes in ranges:
         sets = points.take(indexes)
-        job = replace(final_job(_ends_only(sets.scenario(0)), agent), sets=sets)
+        job = replace(final_job(sets.scenario(0).with_ends_only(), agent), sets=sets)
         label = f"Points {indexes.start + 1} to {indexes.stop} of {len(points)}"
         for index, simulated in enumerate(runner.run(job, label).split(job.rows_per_set)):
             rows.append(_row(sets[index], job.scenario, partial(sets.scenario, index), simulated))

@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from abm.errors import InputError, listing
+from abm.errors import InputError
 from abm.loading.scenario import Scenario, fixed_by, revise, without_uncertainty
+from abm.scenario.uncertainty import INVALID_DRAW, values_in_words
 from abm.scenario.varying import Disagreement, Varying
 
 Prepared = TypeVar("Prepared")
@@ -141,12 +142,10 @@ def naming_draws(scenario: Scenario, seed: int, replicate: int) -> Iterator[None
     try:
         yield
     except InputError as error:
-        values = scenario.uncertainty.draw(seed, [replicate])
-        drawn = listing(f"{name} = {value[0]:.6g}" for name, value in values.items())
+        drawn = values_in_words(scenario.uncertainty.draw(seed, [replicate]), 0)
         raise InputError(
             f"{str(error).removeprefix(f'{scenario.origin.place}: ')} Replicate {replicate} drew "
-            f"{drawn}. Every value that [uncertainty] allows must be valid: use a beta "
-            'distribution for a probability, and "round(n0)" for a whole number.'
+            f"{drawn}. {INVALID_DRAW}"
         ) from None
 
 

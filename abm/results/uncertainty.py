@@ -23,7 +23,7 @@ def drawn_parameters(scenario: Scenario, replicates: int) -> pd.DataFrame:
 
 def at_best_estimates(scenario: Scenario, agent: Any, runner: Runner) -> NDArray[np.float64]:
     """The `OUTCOMES` of the same replicates, through the same years."""
-    fixed = without_uncertainty(scenario).with_settings(times=(scenario.settings.until,))
+    fixed = without_uncertainty(scenario).with_ends_only()
     try:
         censuses = runner.run_whole(Job(fixed, agent), "At the best estimates").censuses
     except RecoverableError:

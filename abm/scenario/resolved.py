@@ -144,6 +144,10 @@ class ResolvedScenario:
         """For the runs inside an analysis: nothing is checked, and `document` stays as it was."""
         return replace(self, settings=replace(self.settings, **settings))
 
+    def with_ends_only(self) -> Self:
+        """A summary needs only the first census and the last, and the others change no path."""
+        return self.with_settings(times=(self.settings.until,))
+
     @property
     def document(self) -> dict[str, Any]:
         return json.loads(self.source)

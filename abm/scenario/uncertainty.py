@@ -6,10 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.errors import listing
 from abm.scenario.distributions import Distribution
 from abm.scenario.environment.streams import one_uniform
 
 Values = dict[str, NDArray[np.float64]]  # for each parameter, a value for each replicate
+
+INVALID_DRAW = (
+    "Every value that [uncertainty] allows must be valid: use a beta distribution for a "
+    'probability, and "round(n0)" for a whole number.'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,3 +57,7 @@ class Uncertainty:
             {name: law for name, law in self.distributions.items() if name in left},
             {name: column for name, column in self.columns.items() if name in left},
         )
+
+
+def values_in_words(values: Values, row: int) -> str:
+    return listing(f"{name} = {column[row]:.6g}" for name, column in values.items())

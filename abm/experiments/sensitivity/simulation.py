@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.engines.protocol import Censuses
-from abm.errors import InputError, LimitError, listing
+from abm.errors import InputError, LimitError
 from abm.execution.jobs import Job
 from abm.execution.runner import Runner, recorded_counts
 from abm.experiments.sensitivity.design import Design, sets_per_sample
 from abm.loading.parameter_sets import ParameterSets
 from abm.loading.scenario import Scenario, without_uncertainty
-from abm.scenario.uncertainty import Values
+from abm.scenario.uncertainty import INVALID_DRAW, Values, values_in_words
 
 FEWEST_SAMPLES, MOST_SAMPLES = 256, 2**14
 FEWEST_REPLICATES, MOST_REPLICATES = 4, 2**14
@@ -90,7 +90,7 @@ def simulate(
     ends = np.unique([[x.argmin(), x.argmax()] for x in design.values.values()])
     values = {name: x.ravel()[ends] for name, x in design.values.items()}
     _run(scenario, agent, runner, values, ends // sets * replicates, "Extreme values")
-    most = max(_JOB_COUNTS // (replicates * (recorded_counts(_ends_only(scenario)) + 12)), 1)
+    most = max(_JOB_COUNTS // (replicates * (recorded_counts(_for_job(scenario)) + 12)), 1)
     jobs, parts = math.ceil(total / most), []
     for number, indexes in enumerate(np.array_split(np.arange(total), jobs), start=1):
         values = {name: x.ravel()[indexes].repeat(replicates) for name, x in design.values.items()}
@@ -118,8 +118,8 @@ def _for_log(sizes: NDArray[np.float64]) -> NDArray[np.float64]:
     return means * (1 + relative.var(axis=-1) / max(count - 1, 1) / 2)
 
 
-def _ends_only(scenario: Scenario) -> Scenario:
-    return without_uncertainty(scenario).with_settings(times=(scenario.settings.until,))
+def _for_job(scenario: Scenario) -> Scenario:
+    return without_uncertainty(scenario).with_ends_only()
 
 
 def _run(
@@ -127,19 +127,15 @@ def _run(
 ) -> Censuses:
     """Raise for the first row that fails, since leaving it out would bias every figure."""
     sets = ParameterSets(scenario, values)
-    job = Job(_ends_only(scenario), agent, sets=sets, paired=False, replicates=numbers)
+    job = Job(_for_job(scenario), agent, sets=sets, paired=False, replicates=numbers)
     simulated = runner.run(job, label)
     stopped_at = simulated.censuses.stopped_at
     if not (failed := [*simulated.errors, *np.flatnonzero(np.isfinite(stopped_at))[:1]]):
         return simulated.censuses
     row = min(failed)
-    drawn = listing(f"{name} = {column[row]:.6g}" for name, column in values.items())
+    drawn = values_in_words(values, row)
     if np.isnan(stopped_at[row]):
-        raise InputError(
-            f"{simulated.errors[row]} The values drawn were {drawn}. Every value that "
-            "[uncertainty] allows must be valid: use a beta distribution for a probability, and "
-            '"round(n0)" for a whole number.'
-        )
+        raise InputError(f"{simulated.errors[row]} The values drawn were {drawn}. {INVALID_DRAW}")
     limit = "events" if simulated.censuses.out_of_events[row] else "individuals"
     stop = f"A replicate reached the limit on {limit} at time {stopped_at[row]:g}."
     raise LimitError(
