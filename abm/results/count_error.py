@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import gammaln, xlog1py, xlogy
 
 from abm.errors import InputError, located, unknown
 
@@ -82,25 +81,3 @@ class CountError:
             return np.where(is_drawn, rng.poisson(sizes), true)
         seen = rng.binomial(np.rint(sizes).astype(np.int64), self.value)
         return np.where(is_drawn, seen, true * self.value)
-
-    def log_likelihood(self, observed: ArrayLike, true: ArrayLike) -> NDArray[np.float64]:
-        """Of each count, broadcast: 0 for a gap, and -inf where the true number is NaN.
-
-        The lognormal gives a density, except that a true 0 is always counted as 0.
-        """
-        seen, true = np.asarray(observed, float), np.asarray(true, float)
-        with np.errstate(all="ignore"):
-            if self.kind == "exact":
-                found = np.where(seen == np.rint(true), 0.0, -np.inf)
-            elif self.kind == "poisson":
-                found = xlogy(seen, true) - true - gammaln(seen + 1)
-            elif self.kind == "binomial":
-                missed = np.rint(true) - seen
-                ways = gammaln(seen + missed + 1) - gammaln(seen + 1) - gammaln(missed + 1)
-                found = ways + xlogy(seen, self.value) + xlog1py(missed, -self.value)
-                found = np.where(missed < 0, -np.inf, found)
-            else:
-                found = -0.5 * (np.log(seen / true) / self.value) ** 2
-                found -= np.log(seen * self.value * math.sqrt(2 * math.pi))
-                found = np.where((seen == 0) & (true == 0), 0.0, found)
-        return np.where(np.isnan(seen), 0.0, np.where(np.isnan(found), -np.inf, found))

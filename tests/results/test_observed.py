@@ -31,22 +31,20 @@ def run(scenario=STEADY, **options):
 )
 def test_whole_errors_follow_their_distributions(text, law):
     error, seen = CountError.parse(text), np.arange(40)
-    assert error.log_likelihood(seen, 6) == pytest.approx(law.logpmf(seen))
     drawn = error.draw(np.full(20_000, 6), np.random.default_rng(1))
     assert_follows(drawn.astype(int), law.pmf(seen))
 
 
 def test_the_lognormal_keeps_the_median():
     error, law = CountError.parse("lognormal:0.5"), stats.lognorm(0.5, scale=6)
-    assert error.log_likelihood([0, 2.5, 9], 6) == pytest.approx(law.logpdf([0, 2.5, 9]))
-    assert_mean(error.draw(np.full(20_000, 6), np.random.default_rng(1)), law.mean())
+    drawn = error.draw(np.full(20_000, 6), np.random.default_rng(1))
+    assert_mean(1.0 * (drawn < 6), 0.5)
+    assert_mean(drawn, law.mean())
 
 
 @pytest.mark.parametrize("text", [*ERRORS, "binomial:1"])
 def test_errors_at_their_edges(text):
     error = CountError.parse(text)
-    found = error.log_likelihood([0, 3, np.nan, 3], [0, 0, 5, np.nan])
-    assert found.tolist() == [0, -np.inf, 0, -np.inf]
     zero, stopped, huge = error.draw([0, np.nan, 1e30], np.random.default_rng(1))
     assert (zero, np.isnan(stopped)) == (0, True)
     assert 5e29 < huge < 2e30
