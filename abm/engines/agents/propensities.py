@@ -7,13 +7,16 @@ from random import Random
 from abm.engines.agents.individual import Individual
 from abm.engines.agents.population import Population
 from abm.scenario import checks
-from abm.scenario.attributes import SEXES
 from abm.scenario.expressions.factors import Factors, factorize
-from abm.scenario.expressions.tree import Dependency, Expression, Number, Variable, substitute
+from abm.scenario.expressions.tree import (
+    Dependency,
+    Expression,
+    for_sex,
+    kinds_read,
+)
 from abm.scenario.rules import Rate
 
 _BLOCK = 64
-_SEX = Variable("sex")
 Reader = Callable[[Individual], float]
 
 
@@ -77,15 +80,13 @@ class Factorizations:
 
     def of(self, rates: Sequence[Rate], sex: str | None) -> Factors | None:
         if (key := (sex, *(rate.key for rate in rates))) not in self._known:
-            self._known[key] = factorize(*(_for_sex(rate, sex) for rate in rates))
+            self._known[key] = factorize(*(_as_read_by(sex, rate.expression) for rate in rates))
         return self._known[key]
 
 
-def _for_sex(rate: Rate, sex: str | None) -> Expression:
+def _as_read_by(sex: str | None, expression: Expression) -> Expression:
     """With the sex filled in, a rule for one sex splits into factors as it would for all."""
-    if sex is None or _SEX not in rate.expression.reads:
-        return rate.expression
-    return substitute(rate.expression, {_SEX: Number(float(SEXES.index(sex)))})
+    return for_sex(expression, sex) if "sex" in kinds_read(expression) else expression
 
 
 class StageMembers:

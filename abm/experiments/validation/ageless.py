@@ -26,6 +26,7 @@ from abm.scenario.expressions.tree import (
     Variable,
     World,
     call,
+    for_sex,
     kinds_read,
     substitute,
 )
@@ -91,7 +92,7 @@ def _rewritten(
         parts = rate.expression, among, together or rate.expression
         found, aged = [], []
         for sex in sexes:
-            own, weight, total = (_for_sex(each, sex) for each in parts)
+            own, weight, total = (for_sex(each, sex) for each in parts)
             if reads_history(own):
                 own = average_of(Term(rate.key, stage, own, weight, action, sex=sex), total)
                 aged.append(sex)
@@ -249,7 +250,7 @@ def _with_history(route: Route, past: History, label: str = "") -> Route:
 
 def _share_of(mixture: _Mixture, label: str, rate: Rate) -> Rate:
     found = [
-        _sum([(share, substitute(_for_sex(rate.expression, sex), past)) for share, past in pasts])
+        _sum([(share, substitute(for_sex(rate.expression, sex), past)) for share, past in pasts])
         for sex, pasts in mixture.items()
     ]
     return replace(rate, key=rate.key + label, expression=_by_sex(found))
@@ -258,10 +259,6 @@ def _share_of(mixture: _Mixture, label: str, rate: Rate) -> Rate:
 def _by_sex(found: list[Expression]) -> Expression:
     """From one for each sex, or from the only one."""
     return Call("choose", (_SEX, *found[::-1])) if found[1:] else found[0]
-
-
-def _for_sex(expression: Expression, sex: str | None) -> Expression:
-    return substitute(expression, {_SEX: Number(float(SEXES.index(sex)))}) if sex else expression
 
 
 def _is_linear(expression: Expression) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from abm.errors import InputError
-from abm.scenario.attributes import MALE, READABLE
+from abm.scenario.attributes import MALE, READABLE, SEXES
 from abm.scenario.expressions.operations import OPERATIONS
 from abm.scenario.varying import Disagreement, Varying
 
@@ -257,3 +257,10 @@ def substitute(expression: Expression, meanings: Mapping[Variable, Expression]) 
             expression.operation, *(substitute(each, meanings) for each in expression.arguments)
         )
     return meanings.get(expression, expression) if isinstance(expression, Variable) else expression
+
+
+def for_sex(expression: Expression, sex: str | None) -> Expression:
+    """As an individual of this sex reads it."""
+    if sex is None:
+        return expression
+    return substitute(expression, {Variable("sex"): Number(float(SEXES.index(sex)))})

@@ -15,7 +15,7 @@ from abm.scenario.expressions.tree import (
     Expression,
     Number,
     Variable,
-    substitute,
+    for_sex,
 )
 from abm.scenario.format import schema
 from abm.scenario.resolved import ResolvedScenario
@@ -87,7 +87,7 @@ def _reachable(scenario: ResolvedScenario, starts: Iterable[str], sex: str | Non
 def _is_closed(rate: Rate, sex: str | None) -> bool:
     if sex is None or Variable("sex") not in rate.expression.reads:
         return False
-    return _is_zero(substitute(rate.expression, {Variable("sex"): Number(float(sex == MALE))}))
+    return _is_zero(for_sex(rate.expression, sex))
 
 
 def _is_zero(expression: Expression) -> bool:
