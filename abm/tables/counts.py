@@ -85,10 +85,9 @@ def read_counts(
     if skipped := [row.line for row in table.rows if table.is_missing(row.cells[what])]:
         notes.append(f"Rows without a count were left out: line {listing(skipped)}.")
     series = {key: _series(table, by_time, what, cells, pool) for key, by_time in parts.items()}
-    heading = table.header[when].casefold().removesuffix("s")
     return Counts(
         series,
-        times.unit or (heading if heading in ("year", "month", "week", "day") else ""),
+        table.time_unit(when, times),
         reading,
         [note for note in notes if note],
     )

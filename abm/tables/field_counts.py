@@ -16,8 +16,8 @@ from abm.tables.counts import (
     is_value,
     read_count,
 )
-from abm.tables.founders import SEX_WORDS, plain_number
 from abm.tables.grid import Row
+from abm.tables.spellings import SEX_WORDS, plain_number
 from abm.tables.table import SITE_HEADINGS, Table, plain
 from abm.tables.thousands import without_separators
 from abm.tables.times import TIME_HEADINGS, Times, is_time

@@ -1,19 +1,16 @@
 """A file of real individuals, with a row for each."""
 
-import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from abm.errors import InputError, listing, located, unknown
 from abm.tables.grid import Row
+from abm.tables.spellings import SEX_WORDS, plain_number
 from abm.tables.table import Table, refuse_total
 
 _AGES = ("age", "stage_age")
 _ALIVE = dict.fromkeys(("1", "true", "t", "yes", "y", "alive", "living"), True)
 _ALIVE |= dict.fromkeys(("0", "false", "f", "no", "n", "dead"), False)
-SEX_WORDS = dict.fromkeys(("f", "female", "♀"), "female") | dict.fromkeys(
-    ("m", "male", "♂"), "male"
-)
 _UNKNOWN = ("unk", "unknown", "und", "undetermined")
 _PARENTS = ("mother", "father")
 _HEADINGS = {  # the first of these that a file has
@@ -116,12 +113,6 @@ def _relations(table: Table, columns: dict[str, int]) -> list[dict[str, str]]:
         }
         for row in table.rows
     ]
-
-
-def plain_number(cell: str) -> str:
-    """A spreadsheet turns 007 into 7, and pandas turns 12 into 12.0 in a column with gaps."""
-    match = re.fullmatch(r"([0-9]+)(?:[.,]00?)?", cell)
-    return (match[1].lstrip("0") or "0") if match else cell
 
 
 def _is_unknown(table: Table, cell: str) -> bool:

@@ -172,6 +172,11 @@ class Table:
             )
         return replace(times, note=f"{times.note} The {jump} Check them.".strip())
 
+    def time_unit(self, column: int, times: Times) -> str:
+        """That of the times themselves, or else the one that their heading names, or nothing."""
+        heading = self.header[column].casefold().removesuffix("s")
+        return times.unit or (heading if heading in ("year", "month", "week", "day") else "")
+
 
 def refuse_total(row: Row) -> None:
     if any(map(_TOTAL.search, row.cells)):

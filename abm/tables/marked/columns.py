@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from abm.errors import InputError, listing
-from abm.tables.founders import SEX_WORDS
+from abm.tables.spellings import SEX_WORDS
 from abm.tables.table import Table
 from abm.tables.times import TIME_HEADINGS
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.errors import InputError, listing
-from abm.tables.founders import SEX_WORDS
 from abm.tables.marked.columns import DEAD_WORDS, Columns
+from abm.tables.spellings import SEX_WORDS
 from abm.tables.table import SITE_HEADINGS, Table
 
 Integers = NDArray[np.int64]
@@ -82,13 +82,12 @@ def read_sightings(table: Table, columns: Columns, is_time_named: bool) -> Sight
     table = replace(table, rows=[table.rows[i] for i in order])
     kept, individual = np.unique(individual[order], return_inverse=True)
     stages, stage, fate = _stages(table, columns)
-    heading = table.header[columns.time].casefold().removesuffix("s")
     seen = Sightings(
         table,
         columns,
         stages,
         censuses,
-        times.unit or (heading if heading in ("year", "month", "week", "day") else ""),
+        table.time_unit(columns.time, times),
         [marks[i] for i in kept],
         individual,
         census[order],
