@@ -1,11 +1,13 @@
 """Checks on the arguments that do not pass through a scenario."""
 
 import math
+import os
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
 from abm.errors import InputError
+from abm.tables.text import user_path
 
 
 def number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
@@ -43,3 +45,9 @@ def _several(values: Any) -> Iterable[Any]:
 def figure_format(value: Any) -> None:
     if value not in (None, "svg", "pdf"):
         raise InputError(f'figures: must be "svg" or "pdf", not {value!r:.60}.')
+
+
+def scenario_path(path: str | os.PathLike[str]) -> None:
+    """Of a scenario that is to be written."""
+    if user_path(path).suffix.lower() in (".json", ".csv"):
+        raise InputError(f"{path}: a scenario is a TOML file. End its name with .toml.")

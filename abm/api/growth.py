@@ -17,10 +17,10 @@ from abm.errors import InputError, located, unknown
 from abm.estimate import Estimate
 from abm.execution.folder import write_file
 from abm.fitting.growth import NAMES, Curve, fit_curve
+from abm.fitting.growth_scenario import curve_scenario
 from abm.loading.bundled import bundled_counts
 from abm.loading.files import load
 from abm.loading.scenario import Scenario
-from abm.loading.writing import curve_scenario
 from abm.report.fitting import growth as report
 from abm.tables.counts import Counts, Series, read_counts
 from abm.tables.table import name_of, read_table

@@ -83,8 +83,8 @@ def fit_rates(
     name = name_of(file)
     first = -math.inf if start is None else arguments.number("start", start)
     last = math.inf if until is None else arguments.number("until", until)
-    if scenario is not None and user_path(scenario).suffix.lower() in (".json", ".csv"):
-        raise InputError(f"{scenario}: a scenario is a TOML file. End its name with .toml.")
+    if scenario is not None:
+        arguments.scenario_path(scenario)
     with located(name):
         records = read_records(
             read_table(file, missing=arguments.names(missing) or ()),

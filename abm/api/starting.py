@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from abm.api import arguments
 from abm.errors import InputError, listing, unknown
 from abm.execution.folder import write_file
 from abm.loading.additions import additions, uncertain_rates
 from abm.loading.bundled import bundled_files
 from abm.loading.data_files import files_of
-from abm.loading.files import load, names_a_scenario, read_keys
+from abm.loading.files import load_generated, names_a_scenario, read_keys
 from abm.loading.life_tables import CENSUSES, life_table_given, life_table_scenario
 from abm.loading.matrix_files import GivenMatrices, read_given
 from abm.loading.writing import choose_founders, matrix_scenario
@@ -79,8 +80,7 @@ def new(
     ['bears.toml', 'polar-bear.csv']
     """
     target, parts = user_path(file), (fecundity, survival, births, clones)
-    if target.suffix.lower() in (".json", ".csv"):
-        raise InputError(f"{target}: a scenario is a TOML file. End its name with .toml.")
+    arguments.scenario_path(target)
     if table := life_table_given(from_, census, parts, rescale):
         return [_from_life_table(target, table, census)]
     if (from_ is not None or survival is not None) and not names_a_scenario(from_):
@@ -132,11 +132,8 @@ def _from_matrix(target: Path, given: GivenMatrices, rescale: bool) -> Path:
     structure = Spectrum(given.whole.mean(axis=0)).right_vector()
     founders = choose_founders(marked, structure)
     text = matrix_scenario(target.stem.strip() or "Matrix", marked, founders, reading, rescale)
-    try:
-        # The numbers were checked above, and a large matrix is slow to load: only names are left.
-        load({"stages": given.stages, "environment": {"states": given.states or None}})
-    except InputError as error:
-        raise InputError(str(error).removeprefix("scenario: ")) from None
+    # The numbers were checked above, and a large matrix is slow to load: only names are left.
+    load_generated({"stages": given.stages, "environment": {"states": given.states or None}})
     write_file(target, text, overwrite=None)
     tell = logging.getLogger("abm").info
     for sentence in given.reading:

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from abm.fitting.observed_matrix import ObservedMatrix
 from abm.fitting.vital_rates import Births, Parameter, StageRates
-from abm.loading.writing import LONGEST_RUN, largest_size, quoted
+from abm.loading.toml_text import quoted
+from abm.loading.writing import LONGEST_RUN, largest_size
 from abm.tables.marked.records import Records
 from abm.tables.marked.sightings import DEAD
 from abm.tables.times import is_year

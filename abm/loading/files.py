@@ -67,6 +67,14 @@ def load(source: Source) -> Scenario:
         return _checked(build(name | data, origin, path.parent))
 
 
+def load_generated(data: Mapping[str, Any]) -> Scenario:
+    """One that abm made from a user's table. Its errors name no scenario, since there is none."""
+    try:
+        return load(data)
+    except InputError as error:
+        raise InputError(str(error).removeprefix("scenario: ")) from None
+
+
 def _checked(scenario: Scenario) -> Scenario:
     """A slip in a variant should not wait until someone asks for it."""
     for name in scenario.variant_names:

@@ -13,9 +13,10 @@ from typing import Any
 
 from abm.errors import InputError, located, unknown
 from abm.loading.additions import additions, uncertain_rates
-from abm.loading.files import load, names_a_scenario
+from abm.loading.files import load_generated, names_a_scenario
 from abm.loading.scenario import Scenario
-from abm.loading.writing import LONGEST_RUN, founders_for, largest_size, quoted
+from abm.loading.toml_text import quoted
+from abm.loading.writing import LONGEST_RUN, founders_for, largest_size
 from abm.tables.life_tables import LifeTable, Stage, is_life_table, read_life_table
 from abm.tables.table import name_of, read_table
 from abm.theory.matrix.ages import life_cycle_by_age
@@ -70,7 +71,7 @@ def life_table_scenario(name: str, table: LifeTable, census: str) -> tuple[str, 
     if census not in CENSUSES:
         raise unknown("census", census, CENSUSES)
     rules = "\n".join(_rules(name, table, census))
-    large = _loaded(f"{rules}\n[founders]\nstable = {_MANY}")
+    large = load_generated(tomllib.loads(f"{rules}\n[founders]\nstable = {_MANY}"))
     counts, breeding = large.initial_counts, {x.name for x in table.stages if x.fecundity}
     total = founders_for(sum(counts[stage] for stage in breeding & set(counts)) / _MANY)
     growth = Spectrum(linearize(life_cycle_by_age(large).scenario).mean).dominant
@@ -84,14 +85,7 @@ def life_table_scenario(name: str, table: LifeTable, census: str) -> tuple[str, 
     survival = {name_of_rate("s", stage): stage.survival for stage in table.stages}
     fecundity = {name_of_rate("m", stage): stage.fecundity for stage in table.stages}
     text += additions(uncertain_rates(survival, fecundity))
-    return text, _loaded(text)
-
-
-def _loaded(text: str) -> Scenario:
-    try:
-        return load(tomllib.loads(text))
-    except InputError as error:
-        raise InputError(str(error).removeprefix("scenario: ")) from None
+    return text, load_generated(tomllib.loads(text))
 
 
 def _rules(name: str, table: LifeTable, census: str) -> Iterator[str]:

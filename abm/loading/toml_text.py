@@ -1,4 +1,4 @@
-"""A scenario's document as the text of a TOML file."""
+"""A scenario's document, or a name in it, as the text of a TOML file."""
 
 import json
 import re
@@ -50,3 +50,8 @@ def _value(value: Any) -> str:
         return f"[{', '.join(map(_value, value))}]"
     # JSON writes these as TOML does, but for one character that TOML wants escaped.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+def quoted(text: str) -> str:
+    """As a TOML string, whatever it holds."""
+    return json.dumps("".join(each for each in text if each.isprintable()), ensure_ascii=False)

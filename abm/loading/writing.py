@@ -1,6 +1,5 @@
-"""Scenario files written for the user: from a matrix, and from a fitted curve."""
+"""The scenario file of a matrix, and the size and length of any run that abm writes."""
 
-import json
 import math
 import textwrap
 from collections.abc import Callable, Sequence
@@ -8,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.errors import InputError
 from abm.loading.additions import matrix_additions
 from abm.loading.matrix_files import GivenMatrices
+from abm.loading.toml_text import quoted
 
 _FOUNDERS, _BREEDERS = 1_000, 50  # at least
 LONGEST_RUN = 50
@@ -22,11 +21,6 @@ _MOST_FOUNDERS = 1e12
 class Founders(NamedTuple):
     counts: Any
     description: str
-
-
-def quoted(text: str) -> str:
-    """As a TOML string, whatever it holds."""
-    return json.dumps("".join(each for each in text if each.isprintable()), ensure_ascii=False)
 
 
 def founders_for(share: float, breeders: Callable[[int], float] | None = None) -> int:
@@ -111,56 +105,3 @@ def _matrix_table(key: str, stack: Any, states: Sequence[str]) -> list[str]:
         rows = (f"    [{', '.join(f'{entry:.15g}' for entry in row)}]," for row in matrix)
         lines += [f"{name} = [", *rows, "]"]
     return [*lines, ""]
-
-
-def curve_scenario(
-    name: str,
-    s: float,
-    n0: float,
-    capacity: float | None,
-    death_rate: float,
-    until: float,
-    unit: str,
-) -> str:
-    """Births and deaths whose mean-field model is the curve: Malthus's if there is no capacity."""
-    if s + death_rate < 0:
-        raise InputError(
-            f"the population falls at a rate of {-s:.4g}, so the death rate must be at least that."
-        )
-    if n0 < 0.5:
-        raise InputError(f"the curve starts at {n0:.3g}, which is less than one individual.")
-    curve = "dN/dt = s N" if capacity is None else "dN/dt = s N (1 - N / K)"
-    return "\n".join(
-        [
-            f"# Individuals whose mean-field model is the fitted curve {curve}.",
-            "# Time 0 is the first census. The counts do not give the death rate: it was stated.",
-            "",
-            f"name = {quoted(name)}",
-            'time = "continuous"',
-            *([f"unit = {quoted(unit)}"] if unit else []),
-            'stages = ["individual"]',
-            "",
-            "[parameters]",
-            f"s = {s!r}",
-            *([] if capacity is None else [f"K = {capacity!r}"]),
-            f"death_rate = {death_rate!r}  # without crowding",
-            "",
-            "[initial]",
-            f"individual = {round(n0)}  # the fitted {n0:.6g}, in whole individuals",
-            "",
-            "[[births]]",
-            'from = "individual"',
-            'to = "individual"',
-            'rate = "death_rate + s"',
-            "",
-            "[[deaths]]"
-            + ("" if capacity is None else "  # an assumption: crowding acts on deaths"),
-            'from = "individual"',
-            'rate = "death_rate"' if capacity is None else 'rate = "death_rate + s * N / K"',
-            "",
-            "[run]",
-            f"until = {until:.12g}",
-            f"every = {1 if 5 <= until <= 1000 else until / 50:.12g}",
-            "",
-        ]
-    )
