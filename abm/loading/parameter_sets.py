@@ -11,11 +11,11 @@ import numpy as np
 
 from abm.errors import InputError
 from abm.loading.scenario import Scenario, fixed_by, revise, without_uncertainty
+from abm.scenario.checks import EXACT_INTEGERS
 from abm.scenario.uncertainty import INVALID_DRAW, values_in_words
 from abm.scenario.varying import Disagreement, Varying
 
 Prepared = TypeVar("Prepared")
-_EXACT_INTEGERS = 2**53
 
 
 @dataclass(frozen=True)
@@ -150,4 +150,4 @@ def naming_draws(scenario: Scenario, seed: int, replicate: int) -> Iterator[None
 
 
 def _is_number(value: Any) -> bool:
-    return type(value) in (int, float) and abs(value) < _EXACT_INTEGERS
+    return type(value) in (int, float) and abs(value) < EXACT_INTEGERS

@@ -14,7 +14,7 @@ from rich.cells import cell_len
 
 from abm.loading.scenario import Scenario
 from abm.report.style import colour_of
-from abm.report.wording import shortened
+from abm.report.wording import shortened, time_unit
 from abm.scenario import display
 from abm.scenario.description.rules import is_plain, transitions, values_of
 from abm.scenario.rules import Birth, Rate
@@ -155,7 +155,7 @@ def _caption(scenario: Scenario, rates: dict[Link, list[str]]) -> str:
         "transition probabilities."
     )
     if scenario.is_continuous:
-        unit = "unit of time" if scenario.unit == "time" else scenario.unit
+        unit = time_unit(scenario.unit)
         text = (
             "Solid arrows are transitions and deaths, and dashed arrows are births. Rates are per "
             f"individual per {unit}."

@@ -149,7 +149,7 @@ def write_up(name: str, found: MatrixAnalysis, scenario: Scenario | None) -> Wri
             f"of environments, each of {stochastic['steps']:,} steps (seed {stochastic['seed']})."
         )
     methods = Methods(analysis, "analyse the population's growth", scenario, "matrix")
-    answer = _answer(found, "unit of time" if unit == "time" else unit)
+    answer = _answer(found, wording.time_unit(unit))
     if mate_finding:
         answer += f" {mate_finding}"
     elif scenario and scenario.sexes:

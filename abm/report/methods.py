@@ -8,7 +8,7 @@ from abm.loading.scenario import Scenario
 from abm.report import methods_of_sexes, methods_of_sites, methods_tables
 from abm.report.methods_references import cited_in
 from abm.report.methods_tables import Table, Tables
-from abm.report.wording import in_words, plural, size
+from abm.report.wording import in_words, plural, size, time_unit
 from abm.report.write_up import Methods
 from abm.scenario import display
 from abm.scenario.expressions.tree import kinds_read
@@ -176,9 +176,7 @@ class _Model:
         kinds = kinds_read(*(rate.expression for rate in rates))
         if not self._is_simulated:
             return [self._simplifications(kinds)]
-        is_weighted = any(x.weight for x in scenario.births) or any(
-            x.weight for x in scenario.events
-        )
+        is_weighted = _has_weights(scenario)
         links = _those_that_hold(
             {
                 "mating": bool(scenario.sexes),
@@ -272,7 +270,7 @@ class _Model:
         else:
             sentences.append("The model used no environmental variables.")
         environment = scenario.environment
-        step = "unit of time" if scenario.unit == "time" else scenario.unit
+        step = time_unit(scenario.unit)
         if environment.states[1:]:
             order = {
                 "markov": "followed a Markov chain",
@@ -304,7 +302,7 @@ class _Model:
             sentences.append(
                 "Where a stage had a relative hazard, that sum was first raised to its power."
             )
-        if any(x.weight for x in scenario.births) or any(x.weight for x in scenario.events):
+        if _has_weights(scenario):
             sentences.append(
                 "Weights decided which parents had the offspring, and left the expected total "
                 "unchanged."
@@ -316,6 +314,10 @@ class _Model:
             " ".join(methods_of_sexes.mating(scenario, self._is_simulated)),
             " ".join(methods_of_sexes.inheritance(scenario)),
         ]
+
+
+def _has_weights(scenario: Scenario) -> bool:
+    return any(x.weight for x in scenario.births) or any(x.weight for x in scenario.events)
 
 
 def _those_that_hold(facts: Mapping[str, bool]) -> str:

@@ -10,7 +10,7 @@ from abm.engines.protocol import Censuses
 from abm.estimate import Estimate
 from abm.loading.scenario import Scenario
 from abm.results import estimates, reliability
-from abm.results.statistic import Statistic, band
+from abm.results.statistic import ONE_REPLICATE, Statistic, band
 
 UNMATED = "unmated_share"
 GENETICS = ("gene_diversity", "inbreeding")  # in the order of `Censuses.genetics`
@@ -93,7 +93,7 @@ def statistic(name: str, ratio: Ratio, is_exact: bool) -> Statistic:
     if is_exact:
         return Statistic(Estimate(*[value.estimate] * 3), (value.estimate, value.estimate))
     if math.isnan(value.low):
-        return Statistic(value, note="One replicate gives no interval.")
+        return Statistic(value, note=ONE_REPLICATE)
     low, high = map(float, band(values))
     # The interval of a share that is 0 in every replicate already allows for rarer ones.
     caution = "" if name == UNMATED and value.estimate in (0, 1) else ratio.caution

@@ -12,8 +12,8 @@ from abm.execution.folder import as_cell
 from abm.loading.scenario import Scenario
 from abm.results.summary import by_sex
 from abm.scenario.attributes import SEXES
+from abm.scenario.checks import EXACT_INTEGERS
 
-_EXACT_INTEGERS = 2**53
 _COUNTS_AT_ONCE = 1_000_000  # that are written; a table takes far more memory than its counts
 
 
@@ -45,7 +45,7 @@ def write_counts(scenario: Scenario, censuses: Censuses, path: Path) -> None:
 
 def _is_whole(scenario: Scenario, censuses: Censuses) -> bool:
     largest = float(np.nanmax(censuses.counts, initial=0))
-    return scenario.settings.engine != "expected" and largest <= _EXACT_INTEGERS
+    return scenario.settings.engine != "expected" and largest <= EXACT_INTEGERS
 
 
 def _table(scenario: Scenario, censuses: Censuses, is_whole: bool) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from abm.estimate import Estimate
 
 BAND = (0.05, 0.95)  # the quantiles of the replicates that are shown
+ONE_REPLICATE = "One replicate gives no interval."
 
 
 @dataclass(frozen=True)

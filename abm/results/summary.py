@@ -12,7 +12,7 @@ from abm.engines.protocol import Censuses
 from abm.estimate import Estimate
 from abm.loading.scenario import Scenario
 from abm.results import breeding, estimates, reliability, sites
-from abm.results.statistic import Statistic, band
+from abm.results.statistic import ONE_REPLICATE, Statistic, band
 from abm.scenario.attributes import SEXES
 
 _NO_EXTINCTION = Statistic(
@@ -172,7 +172,7 @@ def _times_to_extinction(
     mean, low, high = estimates.mean_size(np.minimum(times, until))
     if np.isinf(times).all():  # no spread is seen, yet a share of populations may die out at once
         low, high = until * estimates.proportion(len(times), len(times)).low, until
-    note = "One replicate gives no interval." if math.isnan(low) else ""
+    note = ONE_REPLICATE if math.isnan(low) else ""
     return median, Statistic(Estimate(mean, low, float(min(high, until))), note=note)
 
 
@@ -197,7 +197,7 @@ def _minimum(minima: NDArray[np.float64], first: NDArray[np.float64], is_exact: 
 def _alone(value: float, is_exact: bool) -> Statistic:
     if is_exact:
         return Statistic(Estimate(value, value, value), (value, value))
-    return Statistic(Estimate(value), note="One replicate gives no interval.")
+    return Statistic(Estimate(value), note=ONE_REPLICATE)
 
 
 def _growth_of_mean(

@@ -22,6 +22,7 @@ WHOLE_TOLERANCE = 1e-9
 BOUND_TOLERANCE = 1 + 1e-9  # a rate may touch its max_rate, and pass it by rounding
 # An average over traits reaches far tails that no individual does; a rate may be invalid there.
 NEGLIGIBLE_SHARE = 1e-3
+EXACT_INTEGERS = 2**53  # floating point holds every whole number up to this
 MAX_COUNT = 1e290  # leaves room to add counts up within floating point
 
 

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from abm.scenario.checks import CERTAIN
+from abm.scenario.checks import CERTAIN, EXACT_INTEGERS
 from abm.scenario.rules import Litter
 
 # NumPy's samplers decide by differences of logs, which lose their last digits above this.
 EXACT_UP_TO = 1e12
-_EXACT_INTEGERS = 2.0**53
 _POISSON_LIKE = 1e6  # of more than 1e12 trials, so few succeed that the count is Poisson
 
 
@@ -126,7 +125,7 @@ class RandomDraws(Expectations):
         The few that are too many, or too few, are then chosen in the same way.
         """
         total = sum(counts)
-        if size <= 0 or size >= total or total > _EXACT_INTEGERS:
+        if size <= 0 or size >= total or total > EXACT_INTEGERS:
             self.is_exact &= not 0 < size < total
             return [self.binomial(count, size / total) for count in counts]
         chosen = [self.binomial(count, size / total) for count in counts]
