@@ -16,7 +16,7 @@ from abm.errors import InputError, located
 from abm.estimate import Estimate
 from abm.execution.folder import as_cell, write_file
 from abm.experiments.survey import survey_table
-from abm.fitting.turnover import Turnover, fit_rates
+from abm.fitting.turnover import Turnover, fit_turnover_rates
 from abm.report.fitting import turnover
 from abm.results.reopening import reopen_counts
 from abm.tables.surveys.presence import read_surveys
@@ -176,7 +176,7 @@ def fit_turnover(
 def _fit(surveys: Surveys, group: str, empty_at_time_0: bool) -> Turnover:
     rows = np.array(surveys.groups or [""] * len(surveys.visits)) == group
     with located(f"group {group}" if group else ""):
-        return fit_rates(
+        return fit_turnover_rates(
             surveys.times, surveys.visits[rows], surveys.detections[rows], empty_at_time_0
         )
 

@@ -65,7 +65,7 @@ def survey_table(
 
 
 def _sites(data: RunData, replicate: int | None) -> tuple[NDArray[np.float64], NDArray[Any], str]:
-    """The counts by site, census and stage; the sites' names; and what sets their luck apart."""
+    """The counts by site, census and stage; the sites' names; and their random stream."""
     if not (sites := data.scenario.sites):
         if replicate is not None:
             raise InputError(

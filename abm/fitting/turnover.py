@@ -47,7 +47,7 @@ class Turnover:
         return gained, lost
 
 
-def fit_rates(times: Any, visits: Any, detections: Any, empty_at_time_0: bool) -> Turnover:
+def fit_turnover_rates(times: Any, visits: Any, detections: Any, empty_at_time_0: bool) -> Turnover:
     made = visits.any(axis=0)
     times, visits, detections = times[made], visits[:, made], detections[:, made]
     has_repeats = visits.max(initial=0) > 1

@@ -16,8 +16,8 @@ from abm.experiments.validation.intervals import (
     between_pairs,
     with_pilot_error,
 )
-from abm.experiments.validation.ladder import Ladder, Step
 from abm.experiments.validation.samples import Column, column_names
+from abm.experiments.validation.steps import Step, StepFinder
 from abm.experiments.validation.trial import Trial
 
 _BY_WEIGHT = ("mean", "extinction", "variance", "distribution", "migrants")
@@ -52,7 +52,7 @@ class Finding(Discrepancy):
 
 def explained_gaps(trial: Trial, tested: list[TestedComparison]) -> list[Finding]:
     """The largest gap of each measure, and any other that brings in a new cause."""
-    findings, ladder = list[Finding](), Ladder(trial)
+    findings, finder = list[Finding](), StepFinder(trial)
     for measure in _BY_WEIGHT:
         # A gap in the whole is told before one in a part. A site's may have causes of its own.
         for is_local, (comparison, table) in product((False, True), tested):
@@ -64,7 +64,7 @@ def explained_gaps(trial: Trial, tested: list[TestedComparison]) -> list[Finding
                 rows = rows if (rows[part] != "").all() else rows[rows[part] == ""]
             if measure == "migrants" and (is_sum := rows["of"].isin(["left", "arrived"])).any():
                 rows = rows[is_sum]
-            steps = ladder.steps(comparison.a, comparison.b)
+            steps = finder.steps(comparison.a, comparison.b)
             finding = _attributed(trial, steps, comparison, largest(rows))
             told = {cause for each in findings for cause in each["causes"]}
             is_new = measure not in _MINOR and all(f["measure"] != measure for f in findings)

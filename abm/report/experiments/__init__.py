@@ -1,1 +1,1 @@
-"""The reports of a validation, a comparison and a sweep."""
+"""The reports of the commands in `experiments`."""

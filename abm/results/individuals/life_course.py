@@ -92,18 +92,18 @@ class AgeCounts:
         for left_out, sample in enumerate(samples, -1):
             alive, weights, followed = self._weights(*sample)
             if left_out < 0:
-                dependency = followed
+                followed_in_all = followed
             worth = (
                 births.data
                 * weights[cohort, interval]
                 * (group != left_out)
-                * (interval < dependency)
+                * (interval < followed_in_all)
             )
             if left_out < 0:
                 by_age = np.bincount(interval + 1, worth, len(self._edges)).cumsum()
             survivorship.append(alive)
             tails.append(np.bincount(births.col, worth, 1))
-        seen = slice(dependency + 1 if dependency else 0)
+        seen = slice(followed_in_all + 1 if followed_in_all else 0)
         return LifeCourse(
             self._edges[seen], np.array(survivorship)[:, seen], by_age[seen], np.array(tails)
         )

@@ -149,7 +149,7 @@ def _draws(
     formula: DistributionFormula, numbers: NDArray[np.float64], states: NDArray[np.int32], site: int
 ) -> NDArray[np.float64]:
     draws = np.empty_like(numbers)
-    # Times and states that the recipe does not tell apart share one distribution.
+    # Times and states that the formula does not tell apart share one distribution.
     spans = (
         [slice(t, t + 1) for t in range(numbers.shape[1])]
         if "t" in formula.reads

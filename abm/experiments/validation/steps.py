@@ -27,7 +27,7 @@ class Step(NamedTuple):
     sign: int = 1
 
 
-class Ladder:
+class StepFinder:
     """A model in between is run when it is first needed, and only once."""
 
     def __init__(self, trial: Trial) -> None:
