@@ -143,7 +143,7 @@ def test_a_decline_that_does_not_level_off_has_no_k():
     assert 7 * curve["rmse"] ** 2 == pytest.approx(least)
     at_the_bound = squares(lambda s, n0: logistic(times, s, n0, curve["K"]["high"]), [0.3, 1000])
     assert at_the_bound == pytest.approx(least * (1 + stats.f(1, 4).ppf(0.95) / 4))
-    with pytest.raises(abm.InputError, match="no K"):
+    with pytest.raises(abm.InputError, match="K cannot be estimated"):
         fit.to_scenario(1)
 
 
@@ -189,7 +189,7 @@ def test_it_says_when_the_data_do_not_bound_k():
     fit = abm.fit_growth(table(10 * np.exp(0.2 * TIMES + 0.002 * TIMES**2)))
     assert fit["logistic"]["K"]["estimate"] is None and fit["logistic"]["K"]["high"] is None
     assert "The data do not bound K" in str(fit)
-    with pytest.raises(abm.InputError, match="no K"):
+    with pytest.raises(abm.InputError, match="K cannot be estimated"):
         fit.to_scenario(1)
 
 
