@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from abm.api import arguments
-from abm.errors import located
+from abm.errors import InputError, located
 from abm.loading.files import Source, load
+from abm.loading.scenario import Scenario
 from abm.theory.exact.master import NEGLIGIBLE_LOSS, solve_master
 from abm.theory.exact.moments import solve_moments
 
@@ -56,7 +57,7 @@ def master_equation(
     >>> abm.master_equation("kendall", until=2).summary.index.tolist()
     [0, 1, 2]
     """
-    scenario = load(scenario).set({} if until is None else {"run.until": until})
+    scenario = _with_known_rates(scenario, until)
     if max_size is None:
         max_size = max(5_000, 2 * int(sum(group.count for group in scenario.founders)))
     with located(scenario.origin.place):
@@ -104,7 +105,7 @@ def exact_moments(scenario: Source, *, until: float | None = None) -> Moments:
     >>> float(abm.exact_moments("kendall", until=2).variance.loc[0, "resident"])
     0.0
     """
-    scenario = load(scenario).set({} if until is None else {"run.until": until})
+    scenario = _with_known_rates(scenario, until)
     with located(scenario.origin.place):
         means, covariances = solve_moments(scenario)
     times, stages = pd.Index(scenario.settings.census_times, name="time"), list(scenario.stages)
@@ -114,3 +115,13 @@ def exact_moments(scenario: Source, *, until: float | None = None) -> Moments:
         pd.DataFrame(np.einsum("tii->ti", covariances), times, stages),
         pd.DataFrame(covariances.reshape(len(pairs), -1), pairs, stages),
     )
+
+
+def _with_known_rates(source: Source, until: float | None) -> Scenario:
+    scenario = load(source).set({} if until is None else {"run.until": until})
+    if scenario.uncertainty:
+        raise InputError(
+            f"{scenario.origin.place}: exact results are for known rates, and this scenario has "
+            '[uncertainty]. For the best estimates, give scenario.set({"uncertainty": None}).'
+        )
+    return scenario

@@ -85,7 +85,10 @@ class ScenarioMatrices:
         if self._division:
             life_cycle = life_cycle_by_age(life_cycle, self._division).scenario
         model = linearize(life_cycle, variant)
-        return replace(model, notes=_notes_on_sexes(whole) | model.notes | left_out(whole))
+        notes = _notes_on_sexes(whole) | model.notes | left_out(whole)
+        if whole.uncertainty:
+            notes["uncertainty"] = "The matrix has the best estimates of the uncertain parameters."
+        return replace(model, notes=notes)
 
     def parameter_slopes(
         self, model: MatrixModel, is_rough: bool

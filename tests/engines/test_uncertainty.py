@@ -262,3 +262,30 @@ def test_validation_finds_a_cause_that_only_the_draws_have():
         run={"until": 3},
     )
     assert abm.validate(scenario, **options)["causes"] == ["variation"]
+
+
+def test_what_holds_only_for_known_rates_says_so():
+    scenario = events(5, death="d", parameters={"d": 1}, uncertainty={"d": BETA})
+    for exact in (abm.master_equation, abm.exact_moments):
+        with pytest.raises(abm.InputError, match="for known rates"):
+            exact(scenario)
+    assert "best estimates" in abm.matrix(surviving())["notes"]["uncertainty"]
+    recorded = run(surviving(), life_table=True)
+    assert len(recorded.life_table) == 30 * 20
+    assert "vital_rates" not in recorded.to_dict()["individuals"]
+    assert "no statistics of lifetimes" in str(recorded)
+
+
+def test_an_expression_that_the_draws_replace_is_noted():
+    parameters = {"s": "0.7 * (1 - harvest)", "harvest": 0}
+    with pytest.warns(UserWarning, match="do not follow harvest"):
+        abm.load(surviving(parameters=parameters))
+    following = {"s": {"distribution": "beta", "mean": "s", "sd": 0.05}}
+    result = run(surviving(parameters=parameters, uncertainty=following), set={"harvest": 0.5})
+    assert_mean(result.parameters.s, 0.35, 0.05**2)
+
+
+def test_a_mistake_of_the_best_estimates_is_not_blamed_on_a_draw():
+    with pytest.raises(abm.InputError, match="compiled or mesa") as error:
+        run(surviving(max_age=4), engine="counts")
+    assert "drew" not in str(error.value)

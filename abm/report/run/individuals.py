@@ -53,7 +53,9 @@ def sections(scenario: Scenario, found: IndividualFindings) -> list[Section]:
     tables = [Section(heading, [("", "Estimate", wording.CI), *rows], notes)]
     if "vital_rates" in found:
         tables.append(_matrix(scenario, found))
-    return figures * bool(curves) + tables * bool(rows)
+    if not rows:
+        tables = [Section(heading, notes=notes)] * ("uncertainty" in found["notes"])
+    return figures * bool(curves) + tables
 
 
 def _lines(scenario: Scenario, found: IndividualFindings) -> list[tuple[str, JsonEstimate | None]]:

@@ -24,6 +24,10 @@ _UNDEFINED = (
 _NO_BIRTHS = (
     "The response to selection is defined only if offspring were born since the previous census."
 )
+_NOT_POOLED = (
+    "There are no statistics of lifetimes or vital rates, because most individuals would come from "
+    "the replicates that drew the best parameters. For those statistics, use --no-uncertainty."
+)
 _NO_LINES = (
     "With two parents the founder lineages merge, so they are not counted. Gene diversity, under "
     "[genetics], measures how much of the founders' variation remains."
@@ -50,7 +54,9 @@ def individual_findings(
     found = IndividualFindings(
         stages=list(scenario.stages), times=list(seen), trait_means=as_json(means), notes={}
     )
-    if life_table:
+    if life_table and scenario.uncertainty:
+        found["notes"]["uncertainty"] = _NOT_POOLED
+    elif life_table:
         rates, future = _rates_and_future_offspring(scenario, tallies)
         lifetimes, found["notes"] = lifetime_findings(scenario, life_table, len(sizes), future)
         births, deaths = tallies["births"].sum(axis=(1, 2)), tallies["deaths"].sum(axis=1)

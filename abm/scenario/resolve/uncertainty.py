@@ -38,6 +38,7 @@ def resolve_uncertainty(document: schema.Document, names: Names) -> Uncertainty 
     for name, table in given.items():
         _check_parameter(name, document, names)
         key = f"uncertainty.{name}"
+        _note_unread(name, document, table, names)
         if isinstance(table, list):
             columns[name] = np.array(table, np.float64)
             continue
@@ -58,6 +59,19 @@ def resolve_uncertainty(document: schema.Document, names: Names) -> Uncertainty 
             f"long, but {listing(sizes)}."
         )
     return Uncertainty(tuple(given), distributions, columns)
+
+
+def _note_unread(name: str, document: schema.Document, table: object, names: Names) -> None:
+    """A draw replaces the whole expression, so what that reads would silently stop mattering."""
+    best = document.parameters[name]
+    reads = set(names_in(best) if isinstance(best, str) else ()) & set(document.parameters)
+    values = vars(table).values() if isinstance(table, schema.Distribution) else ()
+    followed = {read for x in values if isinstance(x, str) for read in names_in(x)}
+    if (unread := reads - followed) and name not in followed:
+        names.notes.append(
+            f"The draws of {name} replace {best!r}, so they do not follow "
+            f'{listing(sorted(unread))}. To follow it, write mean = "{name}" in the distribution.'
+        )
 
 
 def _check_parameter(name: str, document: schema.Document, names: Names) -> None:
