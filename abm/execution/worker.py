@@ -12,7 +12,7 @@ from abm.engines.protocol import Censuses, Engine
 from abm.errors import InputError, LimitError, RecoverableError
 from abm.execution.jobs import BatchResult, Job, make_engine
 from abm.loading.parameter_sets import drawn_sets, naming_draws
-from abm.loading.scenario import Scenario
+from abm.loading.scenario import Scenario, without_uncertainty
 
 
 class Worker:
@@ -48,6 +48,8 @@ class Worker:
             if isinstance(failure, LimitError):  # such as the pedigree's, which keeps no census
                 found.censuses.stopped_at[0] = 0
         else:
+            # A mistake that the best estimates also have is raised as it is.
+            Worker(replace(job, scenario=without_uncertainty(job.scenario))).run(batch, scratch)
             with naming_draws(job.scenario, self._seed, batch.start):
                 raise failure
         return found

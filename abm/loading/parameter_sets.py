@@ -12,7 +12,7 @@ import numpy as np
 from abm.errors import InputError
 from abm.loading.scenario import Scenario, fixed_by, revise, without_uncertainty
 from abm.scenario.checks import EXACT_INTEGERS
-from abm.scenario.uncertainty import INVALID_DRAW, values_in_words
+from abm.scenario.uncertainty import values_in_words
 from abm.scenario.varying import Disagreement, Varying
 
 Prepared = TypeVar("Prepared")
@@ -137,7 +137,7 @@ def in_replicate(scenario: Scenario, seed: int, replicate: int) -> Scenario:
 
 @contextmanager
 def naming_draws(scenario: Scenario, seed: int, replicate: int) -> Iterator[None]:
-    """Add a replicate's uncertain values to an error, since they are its likely cause."""
+    """Add a replicate's uncertain values to an error, since they may be its cause."""
     assert scenario.uncertainty
     try:
         yield
@@ -145,7 +145,8 @@ def naming_draws(scenario: Scenario, seed: int, replicate: int) -> Iterator[None
         drawn = values_in_words(scenario.uncertainty.draw(seed, [replicate]), 0)
         raise InputError(
             f"{str(error).removeprefix(f'{scenario.origin.place}: ')} Replicate {replicate} drew "
-            f"{drawn}. {INVALID_DRAW}"
+            f"{drawn}. If that is the cause, make [uncertainty] allow only valid values: use a "
+            'beta distribution for a probability, and "round(n0)" for a whole number.'
         ) from None
 
 

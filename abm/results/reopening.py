@@ -36,7 +36,8 @@ def results_folder(path: Path) -> Path:
     if not (folder / "run.json").is_file():
         raise InputError(
             f"{path}: there is no run.json here. Give a folder that abm run, validate, compare, "
-            "sweep or sensitivity has finished. For a fit or a matrix, repeat its command."
+            "sweep, sensitivity or calibrate has finished. For a fit or a matrix, repeat its "
+            "command."
         )
     return folder
 

@@ -62,6 +62,8 @@ class _WithoutMachineCode:
 
 
 class _Whole(JITCodeLibrary):
+    _linking_libraries: list[Any]
+
     def finalize(self) -> None:
         """Each part is linked once. Numba's own libraries come last, for all that call them."""
         libraries, self._inner = list(dict.fromkeys(self._linking_libraries)), set[str]()
