@@ -8,6 +8,7 @@ from typing import Any
 from abm.errors import InputError, listing
 from abm.experiments.comparison import Changes
 from abm.loading.scenario import Scenario, without_uncertainty
+from abm.scenario.format.changes import effect_of
 
 _MOST_CHANGES = 40  # that are listed
 
@@ -108,7 +109,9 @@ def _differences(a: Any, b: Any, key: str = "") -> Iterator[tuple[str, dict[str,
         a, b = ({x.get("name", i): x for i, x in enumerate(rules, start=1)} for rules in (a, b))
     elif isinstance(a, list) and isinstance(b, list) and key.startswith(".matrices"):
         a, b = (dict(enumerate(rows, start=1)) for rows in (a, b))
-    if isinstance(a, dict) and isinstance(b, dict):
+    are_tables = isinstance(a, dict) and isinstance(b, dict)
+    # Key by key, a ceiling that gave way to a release would read as changes to one action.
+    if are_tables and not (key.startswith(".actions.") and effect_of(a) != effect_of(b)):
         for name in a | b:
             yield from _differences(a.get(name), b.get(name), f"{key}.{name}")
     elif a != b:

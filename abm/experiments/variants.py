@@ -12,7 +12,7 @@ from abm.experiments.comparison import Changes, Compared, Family, Trajectory
 from abm.experiments.matrix_analysis import ScenarioMatrices, mate_finding_note
 from abm.loading.scenario import Scenario, variant
 from abm.results.viability import viability_table
-from abm.scenario.format.changes import variant_changes
+from abm.scenario.format.changes import lost_actions_note, variant_changes
 from abm.theory.applicability import reason_of
 from abm.theory.matrix.spectrum import Spectrum
 from abm.theory.matrix.stochastic import log_growth_by_chain
@@ -82,6 +82,8 @@ def compare_variants(
         results = _results(arm)
         is_identical = results["trajectory"] == first["trajectory"]
         changes, more = arms.described_changes(scenario, arm[0], is_identical)
+        if note := lost_actions_note(scenario.document, name):
+            more["actions"] = note
         rates, why = growth.against(_GrowthRates(arm[0], agent), family)
         found[name] = Variant(
             **results, changes=changes, outcomes=rates | outcomes, notes=why | notes | more

@@ -19,6 +19,7 @@ from abm.scenario.format.changes import (
     apply_change,
     drop_stale_labels,
     follow_sites,
+    lost_actions_note,
     variant_changes,
 )
 from abm.scenario.format.schema import read_document
@@ -228,7 +229,10 @@ def variant(scenario: Scenario, name: str) -> Scenario:
     with located(scenario.origin.place):
         changes = variant_changes(scenario.document, name)
     with located(f"variant {name}"):
-        return scenario.set(changes)
+        changed = scenario.set(changes)
+    if note := lost_actions_note(scenario.document, name):
+        warnings.warn(note, stacklevel=3)
+    return changed
 
 
 def warn_of_notes(scenario: Scenario, known: tuple[str, ...] = ()) -> Scenario:

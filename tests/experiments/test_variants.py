@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import abm
+from abm.loading.scenario import variant
 from abm.theory.matrix.linearize import linearize
 from tests.support.commands import invoke
 from tests.support.scenarios import births, one_stage
@@ -134,3 +135,23 @@ def test_the_template_is_valid_and_its_gap_has_causes(effort):
     found = abm.validate("viability", workers=1, **quick if effort == 1 else {})
     assert not found["faults"] and "density" in found["causes"]
     assert set(found["causes"]) <= {"age", "density", "mating", "inbreeding"}
+
+
+CEILING, RELEASE = {"every": 1, "ceiling": 8}, {"every": 2, "add": 3}
+
+
+@pytest.mark.parametrize("own", [[], [CEILING]])
+def test_a_variant_adds_a_rule_under_a_new_name(own):
+    scenario = abm.load(with_variants(more={"actions": {"release": RELEASE}}) | {"actions": own})
+    expected = scenario.set(actions=[*own, {"name": "release"} | RELEASE])
+    assert variant(scenario, "more").document == expected.document
+    with pytest.raises(abm.InputError, match="actions"):
+        scenario.set({"actions.relese.add": 3})
+
+
+def test_a_list_that_drops_the_ceiling_is_pointed_out():
+    scenario = with_variants(more={"actions": [RELEASE]}) | {"actions": [CEILING]}
+    with pytest.warns(UserWarning, match="loses these: ceiling"):
+        found = abm.compare(scenario, engine="counts", replicates=4, until=2)["variants"]["more"]
+    assert "loses these: ceiling" in found["notes"]["actions"]
+    assert list(found["changes"]) == ["actions.1"]

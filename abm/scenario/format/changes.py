@@ -30,6 +30,7 @@ _REMOVABLE = (
     *(f"sexes.{key}" for key in Sexes.known_keys()),
     *(f"genetics.{key}" for key in Genetics.known_keys()),
 )
+RULE_KINDS = ("transitions", "deaths", "births", "arrivals", "dispersal", "actions")
 _MATRIX_PARTS = ("values", "survival", "births", "clones")
 
 
@@ -47,6 +48,9 @@ def apply_change(data: dict[str, Any], key: str, value: Any) -> None:
             (data.get(section) or {} if section else data).pop(name, None)
         elif entry := _entry_by_name(data, key):
             _set_entry(*entry, value)
+        elif _is_new_rule(data, key, value):
+            kind, _, name = key.partition(".")
+            data[kind] = [*data.get(kind, ()), {"name": name} | value]
         elif "." in key:
             _descend(data, "", key, value)
         elif key in data.get("parameters", ()):
@@ -55,6 +59,34 @@ def apply_change(data: dict[str, Any], key: str, value: Any) -> None:
             _assign(data, "", key, value)
         else:
             raise _not_a_parameter(data, key)
+
+
+def _is_new_rule(data: dict[str, Any], key: str, value: Any) -> bool:
+    """A whole rule under a name that none has. A number is a position, and never a new name."""
+    kind, _, name = key.partition(".")
+    rules = data.get(kind, [])
+    if kind not in RULE_KINDS or not isinstance(value, dict) or not isinstance(rules, list):
+        return False
+    return bool(name) and "." not in name and not name.isdecimal() and name not in _steps(rules)
+
+
+def effect_of(action: Mapping[str, Any]) -> str | None:
+    """Such as "ceiling" or "move". Other kinds of rule have none."""
+    return next((key for key in _ALTERNATIVES["actions"][1] if action.get(key) is not None), None)
+
+
+def lost_actions_note(data: dict[str, Any], name: str) -> str:
+    """A variant whose list of actions is like none of the scenario's may be meant to add to them."""
+    old, new = data.get("actions"), variant_changes(data, name).get("actions")
+    if not old or not new or not isinstance(new, list):
+        return ""
+    if any(effect_of(a) == effect_of(b) for a in old for b in new if isinstance(b, dict)):
+        return ""
+    lost = listing(dict.fromkeys(str(x.get("name") or effect_of(x)) for x in old))
+    return (
+        f"The variant's list of actions replaces the scenario's, so it loses these: {lost}. To "
+        f"keep them, write each new action as actions.NAME = {{ … }} under [variants.{name}]."
+    )
 
 
 def drop_stale_labels(data: dict[str, Any], before: Mapping[str, Any]) -> None:
@@ -203,7 +235,11 @@ def _descend(node: Any, path: str, rest: str, value: Any) -> None:
                 "leads from and to, as in matrices.entry.juvenile.adult."
             )
         if isinstance(node, list):
-            raise InputError(f"{path} has no {head!r}. Choose from: {listing(steps) or 'none'}.")
+            raise InputError(
+                f"{path} has no {head!r}. Choose from: {listing(steps) or 'none'}."
+                + f" To add one, give all of it under a new name: {path}.NAME={{…}}."
+                * (path in RULE_KINDS and value is not None)
+            )
         if tail and path == "sites":  # or a slip would add a site unnoticed
             raise InputError(
                 f"{unknown('site', head, steps)} To add a site, give all of it: "
