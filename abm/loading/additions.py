@@ -41,6 +41,20 @@ def uncertain_rates(
     )
 
 
+def management(capacity: int, stage: str) -> list[tuple[str, list[str]]]:
+    """A ceiling, and an option to compare. `stage` is quoted for TOML."""
+    return [
+        (
+            "A carrying capacity, for each site. Any individuals above it are removed at random.",
+            ["[[actions]]", 'name = "ceiling"', "every = 1", f"ceiling = {capacity}"],
+        ),
+        (
+            "A management option, for abm compare. It may also give new values to parameters.",
+            ["[variants.release]", f"actions.release = {{ every = 1, stage = {stage}, add = 2 }}"],
+        ),
+    ]
+
+
 def matrix_additions(stages: str) -> str:
     """A matrix has no parameters, so these act through hazards. `stages` is a list in TOML."""
     deaths = ["[[deaths]]", f"from = {stages}"]

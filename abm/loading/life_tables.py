@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from abm.errors import InputError, located, unknown
-from abm.loading.additions import additions, uncertain_rates
+from abm.loading.additions import additions, management, uncertain_rates
 from abm.loading.files import load_generated, names_a_scenario
 from abm.loading.scenario import Scenario
 from abm.loading.toml_text import quoted
@@ -23,6 +23,7 @@ from abm.theory.matrix.ages import life_cycle_by_age
 from abm.theory.matrix.linearize import linearize
 from abm.theory.matrix.spectrum import Spectrum
 
+_MEANINGS = {"s": "survival", "m": "fecundity", "d": "time spent"}
 CENSUSES = {
     "post": "The census is just after the births, so it counts the newborns, at age 0. A female "
     "must live through the step before she breeds, and she then has the fecundity of her next age.",
@@ -84,7 +85,9 @@ def life_table_scenario(name: str, table: LifeTable, census: str) -> tuple[str, 
     name_of_rate = _Writer(table, census == "pre").name
     survival = {name_of_rate("s", stage): stage.survival for stage in table.stages}
     fecundity = {name_of_rate("m", stage): stage.fecundity for stage in table.stages}
-    text += additions(uncertain_rates(survival, fecundity))
+    text += additions(
+        uncertain_rates(survival, fecundity), *management(2 * total, quoted(large.stages[-1]))
+    )
     return text, load_generated(tomllib.loads(text))
 
 
@@ -106,13 +109,24 @@ def _rules(name: str, table: LifeTable, census: str) -> Iterator[str]:
         yield from [f"{key} = [", *(f"    {{ {row} }}," for row in rows), "]\n"]
     yield "[parameters]                     # s is survival for one step; m is daughters per female"
     for stage in table.stages:
-        values = {"s": stage.survival, "m": stage.fecundity}
-        values |= {"d": stage.duration} if 1 < stage.duration < math.inf else {}
-        yield from (f"{writer.name(key, stage)} = {x:.15g}" for key, x in values.items() if x)
+        yield from (f"{writer.name(k, stage)} = {x:.15g}" for k, x in _parameters(stage).items())
+    yield "\n[labels]                         # what reports show in place of a name"
     if table.is_by_age and table.stages[-1].duration == math.inf:
         last = table.stages[-1].name
-        yield f'\n[labels]\n{last} = "{last}+"'
+        yield f'{last} = "{last}+"'
+    for age, stage in enumerate(table.stages):
+        where = f"in the stage {stage.name}"
+        if table.is_by_age:
+            where = f"at age {age}" + "+" * (stage.duration == math.inf)
+        for key in _parameters(stage):
+            yield f"{writer.name(key, stage)} = {quoted(f'{_MEANINGS[key]} {where}')}"
     yield ""
+
+
+def _parameters(stage: Stage) -> dict[str, float]:
+    values = {"s": stage.survival, "m": stage.fecundity}
+    values |= {"d": stage.duration} if 1 < stage.duration < math.inf else {}
+    return {key: x for key, x in values.items() if x}
 
 
 def _comment(text: str) -> Iterator[str]:

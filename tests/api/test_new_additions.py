@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import abm
+from abm.loading.scenario import variant
 
 SOURCES = {
     "default": {},
@@ -18,7 +19,7 @@ SOURCES = {
 
 
 def uncommented(section):
-    return re.sub(r"(?m)^# (?=\[|\w+ = )", "", section)
+    return re.sub(r"(?m)^# (?=\[|[\w.]+ = )", "", section)
 
 
 def parts(source):
@@ -54,3 +55,12 @@ def test_all_the_additions_run_together_and_start_as_described(source):
         for run in (plain, whole)
     )
     assert after[0] == 2 * before[0] and after[1] > 0
+
+
+@pytest.mark.parametrize("source", ["life table, pre", "stage table"])
+def test_a_life_table_has_labels_and_an_option_that_keeps_the_ceiling(source):
+    body, ending = parts(source)
+    whole = abm.load(tomllib.loads(f"{body}#{uncommented(ending)}"))
+    assert all(whole.label(name) != name for name in whole.parameters)
+    actions = variant(whole, "release").document["actions"]
+    assert [action["name"] for action in actions] == ["ceiling", "release"]
