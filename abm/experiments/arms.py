@@ -8,7 +8,7 @@ from typing import Any
 from abm.errors import InputError, listing
 from abm.experiments.comparison import Changes
 from abm.loading.scenario import Scenario, without_uncertainty
-from abm.scenario.format.changes import effect_of
+from abm.scenario.format.changes import RULE_KINDS, effect_of
 
 _MOST_CHANGES = 40  # that are listed
 
@@ -105,6 +105,8 @@ def _named(key: str, scenario: Scenario) -> str:
 
 
 def _differences(a: Any, b: Any, key: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+    if key[1:] in RULE_KINDS:  # so that the first rule of its kind is listed by its name
+        a, b = a or [], b or []
     if isinstance(a, list) and isinstance(b, list) and all(isinstance(x, dict) for x in a + b):
         a, b = ({x.get("name", i): x for i, x in enumerate(rules, start=1)} for rules in (a, b))
     elif isinstance(a, list) and isinstance(b, list) and key.startswith(".matrices"):

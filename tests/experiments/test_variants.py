@@ -155,3 +155,10 @@ def test_a_list_that_drops_the_ceiling_is_pointed_out():
         found = abm.compare(scenario, engine="counts", replicates=4, until=2)["variants"]["more"]
     assert "loses these: ceiling" in found["notes"]["actions"]
     assert list(found["changes"]) == ["actions.1"]
+
+
+def test_the_methods_give_an_added_action_in_full():
+    scenario = with_variants(more={"actions.release": RELEASE})
+    abm.compare(scenario, engine="counts", replicates=4, until=2).save("out")
+    methods = Path("out/methods.md").read_text("utf-8")
+    assert "the action 'release' was added (" in methods and "add = 3" in methods

@@ -54,7 +54,7 @@ def write_up(scenario: Scenario, found: Comparison) -> WriteUp:
         *filter(None, [found["notes"].get("p_value")]),
     ]
     changes = [
-        (changed(scenario, key), *map(_shown, pair.values()))
+        (changed(scenario, key), *map(shown_value, pair.values()))
         for key, pair in found["changes"].items()
     ]
     sections = [
@@ -90,7 +90,7 @@ def write_up(scenario: Scenario, found: Comparison) -> WriteUp:
         ),
     ]
     setting = f"{plural(found['replicates'], 'pair')} of replicates, seed {found['seed']}"
-    differs = [f"In arm B, {key} was {b} in place of {a}." for key, a, b in changes]
+    differs = [f"In arm B, {change_in_words(scenario, *x)}." for x in found["changes"].items()]
     more = ["the share without a mate"] * (UNMATED in outcomes)
     more += ["gene diversity", "inbreeding"] * ("inbreeding" in outcomes)
     ratios = wording.in_words(["growth", "trait means", *more])
@@ -131,6 +131,30 @@ def changed(scenario: Scenario, key: str) -> str:
     """For a table: in words, with the key by which `--set` knows it."""
     name = wording.key_name(scenario, key, article=False)
     return key if name == key or f"'{key}'" in name else f"{name} ({key})"
+
+
+def shown_value(value: Any) -> str:
+    """For a table. A whole rule is given key by key."""
+    if isinstance(value, dict):
+        pairs = [
+            f"{key} = {_shown(x[0] if isinstance(x, list) and len(x) == 1 else x)}"
+            for key, x in value.items()
+            if key != "name"
+        ]
+        return wording.shortened(", ".join(pairs), 200) or "the defaults"
+    return _shown(value)
+
+
+def change_in_words(scenario: Scenario, key: str, pair: dict[str, Any]) -> str:
+    """A clause for the methods, such as "the parameter K was 240 in place of 120"."""
+    name, a, b = key_in_sentence(scenario, key), pair["a"], pair["b"]
+    if a is None and isinstance(b, dict):
+        return f"{name} was added ({shown_value(b)})"
+    if b is None and isinstance(a, dict):
+        return f"{name} was removed"
+    if isinstance(a, dict) and isinstance(b, dict):
+        return f"{name} ({shown_value(a)}) was replaced by another ({shown_value(b)})"
+    return f"{name} was {shown_value(b)} in place of {shown_value(a)}"
 
 
 def _notes(found: Comparison, outcomes: Outcomes) -> list[str]:

@@ -10,7 +10,13 @@ from abm.experiments.variants import ArmResults, VariantsCompared
 from abm.loading.scenario import Scenario
 from abm.report import wording
 from abm.report.experiments.arm_curves import SIZES_NOTE, draw_curves, draw_sizes
-from abm.report.experiments.comparison import arm_values, changed, is_doubtful
+from abm.report.experiments.comparison import (
+    arm_values,
+    change_in_words,
+    changed,
+    is_doubtful,
+    shown_value,
+)
 from abm.report.style import (
     add_legend,
     label_axes,
@@ -20,7 +26,6 @@ from abm.report.style import (
 from abm.report.wording import CI, plural, shortened
 from abm.report.write_up import Methods, Section, WriteUp
 from abm.results.breeding import UNMATED, WITHIN_SITES
-from abm.scenario.display import inline
 
 _Style = wording.Style
 _STYLES: dict[str, tuple[_Style, _Style]] = {  # of a value, and of a difference
@@ -47,7 +52,7 @@ def write_up(scenario: Scenario, found: VariantsCompared) -> WriteUp:
         (
             scenario.label(name),
             changed(scenario, key),
-            *(shortened(inline(x), 40) for x in pair.values()),
+            *map(shown_value, pair.values()),
         )
         for name, variant in variants.items()
         for key, pair in variant["changes"].items()
@@ -77,8 +82,9 @@ def write_up(scenario: Scenario, found: VariantsCompared) -> WriteUp:
         "were adjusted for the number of variants by Bonferroni's rule, and p-values for all the "
         "tests by Holm's method (Holm 1979). "
         + " ".join(
-            f"In the variant “{name}”, {key} was {b} in place of {a}."
-            for name, key, a, b in changes
+            f"In the variant “{scenario.label(name)}”, {change_in_words(scenario, *change)}."
+            for name, variant in variants.items()
+            for change in variant["changes"].items()
         )
     )
     methods = Methods(analysis, "compare options for a population", scenario)

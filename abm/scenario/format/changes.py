@@ -76,7 +76,7 @@ def effect_of(action: Mapping[str, Any]) -> str | None:
 
 
 def lost_actions_note(data: dict[str, Any], name: str) -> str:
-    """A variant whose list of actions is like none of the scenario's may be meant to add to them."""
+    """A list of actions that are like none of the scenario's may be meant to add to them."""
     old, new = data.get("actions"), variant_changes(data, name).get("actions")
     if not old or not new or not isinstance(new, list):
         return ""
