@@ -120,7 +120,7 @@ def _growth(means: Means, sizes: NDArray[np.float64], span: float) -> tuple[Any,
         unseen = min(2 * lost, (1 + lost) / 2)
         spread[spread < np.quantile(spread, unseen, method="lower")] = -np.inf
         reason = (
-            f"Too few replicates survived under about {share:.0%} of the parameter sets, and the "
+            f"In about {share:.0%} of the parameter sets, too few replicates survived, and the "
             "log of 0 is undefined. Lower --until, or raise --replicates."
         )
         return unknown, spread, reason

@@ -42,7 +42,7 @@ def write_up(scenario: Scenario, found: Sensitivity) -> WriteUp:
             [
                 meaning,
                 *cautions,
-                *(x.partition(" The share")[0] for x in wording.of_sexes(scenario)),
+                *wording.of_extinction(scenario),
             ],
         )
     ]

@@ -99,7 +99,7 @@ def _over_the_run(data: RunData) -> tuple[list[list[str]], list[str]]:
         events = sites.turnover(is_occupied)
         for title, happened in (
             ("Local extinctions", events.extinctions),
-            ("Recolonizations", events.recolonizations),
+            ("Times recolonized", events.recolonizations),
         ):
             columns[title] = [_mean(x) for x in happened.sum(axis=1).mean(axis=0)]
         notes.append(SEEN_AT_CENSUSES)

@@ -76,7 +76,7 @@ def _draw_risks(data: RunData, at_best: Any, ax: Any) -> None:
         low, high = table[f"{name}_low"], table[f"{name}_high"]
         ax.fill_between(times, low, high, color=colour, alpha=0.2, lw=0)
     if at_best is not None:
-        label = "Extinct by this time, at the best estimates"
+        label = "Extinct by this time,\nat the best estimates"
         keys += ax.plot(times, at_best, color=PALETTE[0], ls=":", lw=1.8, label=label)
     if "exact" in table:
         label = f"Exact probability of being {empty(scenario)}"
