@@ -23,6 +23,7 @@ from abm.results.breeding import FEW_REPLICATES, UNMATED
 from abm.results.estimates import proportion
 from abm.results.reliability import ALL_EQUAL, NONE_LEFT, SKEWED
 from abm.scenario.display import inline
+from abm.scenario.format.changes import effect_of
 
 Outcomes = dict[str, Compared]
 _DOUBTS = (SKEWED, ALL_EQUAL, NONE_LEFT, FEW_PAIRS, FEW_REPLICATES)
@@ -136,10 +137,11 @@ def changed(scenario: Scenario, key: str) -> str:
 def shown_value(value: Any) -> str:
     """For a table. A whole rule is given key by key."""
     if isinstance(value, dict):
+        has_no_newcomers = effect_of(value) not in (None, "add")  # but it has their default age
         pairs = [
             f"{key} = {_shown(x[0] if isinstance(x, list) and len(x) == 1 else x)}"
             for key, x in value.items()
-            if key != "name"
+            if key != "name" and not (key == "age" and has_no_newcomers)
         ]
         return wording.shortened(", ".join(pairs), 200) or "the defaults"
     return _shown(value)
