@@ -12,7 +12,7 @@ import numpy as np
 from abm.errors import InputError
 from abm.loading.scenario import Scenario, fixed_by, revise, without_uncertainty
 from abm.scenario.checks import EXACT_INTEGERS
-from abm.scenario.uncertainty import values_in_words
+from abm.scenario.uncertainty import INVALID_DRAW, values_in_words
 from abm.scenario.varying import Disagreement, Varying
 
 Prepared = TypeVar("Prepared")
@@ -145,8 +145,7 @@ def naming_draws(scenario: Scenario, seed: int, replicate: int) -> Iterator[None
         drawn = values_in_words(scenario.uncertainty.draw(seed, [replicate]), 0)
         raise InputError(
             f"{str(error).removeprefix(f'{scenario.origin.place}: ')} Replicate {replicate} drew "
-            f"{drawn}. If that is the cause, make [uncertainty] allow only valid values: use a "
-            'beta distribution for a probability, and "round(n0)" for a whole number.'
+            f"{drawn}. {INVALID_DRAW}"
         ) from None
 
 

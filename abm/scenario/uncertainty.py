@@ -13,8 +13,8 @@ from abm.scenario.environment.streams import one_uniform
 Values = dict[str, NDArray[np.float64]]  # for each parameter, a value for each replicate
 
 INVALID_DRAW = (
-    "Every value that [uncertainty] allows must be valid: use a beta distribution for a "
-    'probability, and "round(n0)" for a whole number.'
+    "If that is the cause, make [uncertainty] allow only valid values: use a beta distribution "
+    'for a probability, and "round(n0)" for a whole number.'
 )
 
 

@@ -31,7 +31,6 @@ def section(data: RunData) -> Section:
     ) or np.any(at_best):
         panels.append(partial(_draw_risks, data, at_best))
         notes.append("The bands are 95% confidence intervals for the probabilities.")
-        notes += filter(None, [data.exact_extinction.note])
     minima = data.censuses.minima[:, -1]
     if np.ptp(minima) > 0:
         panels.append(partial(_draw_minima, data))
