@@ -18,7 +18,8 @@ from abm.errors import InputError
 from abm.estimate import from_json
 from abm.execution.folder import CALIBRATED, POSTERIOR, Writer
 from abm.experiments.calibration import findings
-from abm.experiments.calibration.calibrated import can_start_at, restarted
+from abm.experiments.calibration.calibrated import restarted
+from abm.experiments.calibration.memory import can_start_at
 from abm.loading.scenario import Scenario, revise, without_uncertainty
 from abm.loading.toml_text import toml_text
 from abm.report.experiments import calibration, calibration_figures

@@ -10,14 +10,14 @@ from abm.scenario.uncertainty import Uncertainty, Values
 
 _UNCHANGED = 0.1  # the largest gap between the prior's and the posterior's distribution functions
 _TAIL = 0.01  # of the prior
-_AT_EDGE = 0.6  # the density there, as a share of that between the quartiles
+_OUTERMOST = 0.1  # the share of the posterior that gives its density at a bound
+# That density as a multiple of the one between the quartiles. A normal cut at its peak has 1.32.
+_RISING = 1.15
 _PILED = 2  # and as a multiple of the prior's
 _UNLIKELY = 0.002  # for each of the checks of the fit
 _LEAST_EFFECTIVE = 200
-_MOST_SHIFT, _MOST_RATIO = (
-    0.4,
-    1.4,
-)  # between the last two rounds: in standard deviations, and widths
+# Between the last two rounds: in standard deviations, and as a ratio of widths.
+_MOST_SHIFT, _MOST_RATIO = 0.4, 1.4
 
 
 def uninformed(prior: Uncertainty, posterior: Values) -> list[str]:
@@ -33,17 +33,17 @@ def uninformed(prior: Uncertainty, posterior: Values) -> list[str]:
 
 
 def at_edge(prior: Uncertainty, posterior: Values) -> dict[str, str]:
-    """Those that pile up at a uniform prior's bound, or lie in any other's far tail; and where."""
+    """Those that rise to a peak at a uniform prior's bound, or lie in any other's far tail."""
     found = {}
     for name, before in prior_sample(prior).items():
         law = prior.distributions.get(name)
         for side, sign in (("lower", 1), ("upper", -1)):
             values = sign * posterior[name]
             if law and law.family == "uniform":
-                first, low, high = np.quantile(values, [0.05, 0.25, 0.75])
+                first, low, high = np.quantile(values, [_OUTERMOST, 0.25, 0.75])
                 gap = first - min(sign * law.a, sign * law.b)
-                is_piled = 0.05 * (law.b - law.a) > _PILED * gap
-                is_pressed = is_piled and 0.05 * (high - low) > _AT_EDGE * 0.5 * gap
+                is_piled = _OUTERMOST * (law.b - law.a) > _PILED * gap
+                is_pressed = is_piled and _OUTERMOST * (high - low) > _RISING * 0.5 * gap
             else:
                 is_pressed = np.mean(sign * before <= np.median(values)) < _TAIL
             if is_pressed:

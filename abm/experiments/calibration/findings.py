@@ -7,8 +7,7 @@ import numpy as np
 from abm.estimate import Estimate, JsonEstimate, as_json
 from abm.execution.runner import Runner
 from abm.experiments.calibration import diagnostics
-from abm.experiments.calibration.calibrated import has_history
-from abm.experiments.calibration.forecast import Start, go_on, parts_of, replay
+from abm.experiments.calibration.forecast import Start, go_on, parts_of, replay, totals_of
 from abm.experiments.calibration.prior import Prior, prior_sample
 from abm.experiments.calibration.regression import Array
 from abm.experiments.calibration.rounds import DRAWS, run_rounds
@@ -20,7 +19,8 @@ from abm.scenario.uncertainty import Values
 
 _LEVELS = (0.5, 0.025, 0.975)
 _LEAST_DRAWS, _SIMULATIONS_FOR_A_DRAW = 400, 40
-_FEW = 0.02  # of the draws that may be lost, or of the individuals that may be added, unremarked
+_MOST_LOST = 0.1  # of the draws
+_MOST_BIAS = 0.15  # of a forecast, in its standard deviations
 
 
 class FittedSeries(TypedDict):
@@ -88,7 +88,7 @@ def calibrate(
         doubt = "no simulation came near the counts" if doubt or not rounds[-1].is_reached else None
     elif simulations.is_cramped:
         doubt = "some populations that might have fitted were stopped at the limit on their size"
-    elif len(start.draws) < (1 - 5 * _FEW) * len(scores):
+    elif len(start.draws) < (1 - _MOST_LOST) * len(scores):
         doubt = "many draws from the posterior explode or have invalid rates"
     notes = {"table": " ".join(observed.notes)} if observed.notes else {}
     forecast = None
@@ -148,29 +148,29 @@ def _correlations(posterior: Values) -> dict[str, dict[str, float]]:
 def _forecast(
     simulations: Simulations, scores: Array, start: Start, notes: dict[str, str]
 ) -> dict[str, Any] | None:
-    scenario, found = go_on(simulations, scores, start)
+    scenario, found, bias = go_on(simulations, scores, start)
     if found.errors:
         notes["forecast"] = (
             f"There is no forecast, since {len(found.errors):,} of {len(start.draws):,} draws "
             f"could not be run to the end. For one of them: {found.errors[min(found.errors)]}"
         )
         return None
-    times, censuses = scenario.settings.census_times, found.censuses
+    if bias > _MOST_BIAS:
+        added = (start.numbers - start.had).clip(0).sum() / max(start.numbers.sum(), 1)
+        notes["forecast"] = (
+            f"There is no forecast, since it would be biased by about {bias:.2g} standard "
+            f"deviations. To match the last census, {100 * added:.2g}% of the individuals would "
+            "have to be added. They can be given the residents' ages, but not their time in the "
+            "stage, past breeding, traits, mates or relatives, and in this model that matters."
+        )
+        return None
+    times, censuses, totals = scenario.settings.census_times, found.censuses, totals_of(found)
     first = times.index(simulations.observed.times[-1])
-    totals, remarks = np.nan_to_num(censuses.counts.sum(axis=2), nan=np.inf), []
     if stopped := int(np.isinf(totals[:, -1]).sum()):
-        remarks.append(
+        notes["forecast"] = (
             f"{stopped:,} of {len(totals):,} forecasts were stopped as they exploded. They count "
             "as larger than all others, and a figure that they decide is left out."
         )
-    added = (start.numbers - start.had).clip(0).sum() / max(start.numbers.sum(), 1)
-    if added > _FEW and has_history(scenario):
-        remarks.append(
-            f"To match the last census, {added:.0%} of the forecast's first individuals were "
-            "added as newcomers: of age 0, unrelated, and with the founders' traits."
-        )
-    if remarks:
-        notes["forecast"] = " ".join(remarks)
     stages = np.array([part.stage for part in parts_of(scenario)])
     return {
         "times": times[first:],
@@ -205,7 +205,8 @@ def _warnings(
         notes["converged"] = f"The fit has not converged: {doubt}. {fix}, or narrow the priors."
     if names := found["uninformed"]:
         notes["uninformed"] = " ".join(
-            f"The counts tell next to nothing about {label(name)}: its posterior is its prior."
+            f"The counts tell next to nothing about {label(name)}: its posterior is nearly its "
+            "prior."
             for name in names
         )
     if sides := found["at_edge"]:

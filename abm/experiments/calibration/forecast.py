@@ -6,6 +6,7 @@ no count shows: ages, traits, the pedigree and the state of the environment.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,8 @@ import numpy as np
 from abm.engines.protocol import Censuses
 from abm.errors import LimitError
 from abm.execution.jobs import BatchResult
+from abm.experiments.calibration import newcomers
+from abm.experiments.calibration.memory import has_history
 from abm.experiments.calibration.regression import Array, Ridge
 from abm.experiments.calibration.simulations import Simulations
 from abm.experiments.calibration.summaries import features
@@ -23,7 +26,8 @@ from abm.results.observations import CountError, Observations
 from abm.scenario.attributes import SEXES
 
 _LEAST_TRIES, _MOST_TRIES, _SHARE = 3, 12, 1 / 6  # of the budget
-_ADDING = 4  # how much worse it is than removing, since those added have no history
+_WITH_HISTORY = 3  # times as many, since the numbers are then not all that must match
+_ADDING = 4  # how much worse it is than removing, since those added have no history but an age
 _ROOM = 100  # a forecast may grow this far beyond the limit of the fit
 _MOST_TIMES = 100
 
@@ -71,6 +75,7 @@ def replay(simulations: Simulations, scores: Array) -> tuple[Array, Start]:
     """The counts that the fitted model gives, from the founders on; and where each draw stands."""
     observed, last = simulations.observed, len(simulations.observed.times) - 1
     tries = int(np.clip(_SHARE * simulations.budget / len(scores), _LEAST_TRIES, _MOST_TRIES))
+    tries *= _WITH_HISTORY if has_history(simulations.scenario) else 1
     # What comes next shows what the numbers alone do not, such as a run of bad years.
     ahead = forecast_times(simulations.scenario, observed.times[last])[1:3]
     scenario = simulations.limited(simulations.scenario, [*observed.times, *ahead])
@@ -153,18 +158,68 @@ def _consistent(
     return numbers
 
 
-def go_on(simulations: Simulations, scores: Array, start: Start) -> tuple[Scenario, BatchResult]:
+class Continued(NamedTuple):
+    scenario: Scenario
+    found: BatchResult
+    bias: float  # from the individuals that were added, in standard deviations
+
+
+def go_on(simulations: Simulations, scores: Array, start: Start) -> Continued:
     """Run the chosen replicates again, with actions that set their numbers at the last census."""
+    run = partial(_run_on, simulations, scores, start)
+    added = np.ceil(start.numbers - start.had).clip(0)
+    if not (added.any() and has_history(simulations.scenario)):
+        return Continued(*run("Forecast", start.numbers, added), 0)
+    # Two more runs show what it changes if newcomers stand in for residents.
+    kept, ages = np.floor(np.minimum(start.had, start.numbers)), None
+    _, residents = run("Residents", kept, 0 * added, observes=True)
+    if "ages" in residents.tallies:
+        ages = newcomers.ages_to_give(residents.tallies["ages"], simulations.rng)
+    swapped = np.minimum(added, kept)
+    _, replaced = run("Newcomers", kept, swapped, ages, kept - swapped)
+    scenario, found = run("Forecast", start.numbers, added, ages)
+    return Continued(scenario, found, newcomers.bias(*map(totals_of, (residents, replaced, found))))
+
+
+def totals_of(found: BatchResult) -> Array:
+    """Draw, time. One that was stopped is larger than all others."""
+    return np.nan_to_num(found.censuses.counts.sum(axis=2), nan=np.inf)
+
+
+def _run_on(
+    simulations: Simulations,
+    scores: Array,
+    start: Start,
+    label: str,
+    numbers: Array,
+    added: Array,
+    ages: Array | None = None,
+    kept: Array | None = None,
+    observes: bool = False,
+) -> tuple[Scenario, BatchResult]:
+    """At the last census, each part is cut to `kept`, gains `added`, and is cut to `numbers`."""
     scenario, last = simulations.scenario, float(simulations.observed.times[-1])
     document, values = scenario.document, simulations.prior.at(scores[start.draws])
+
+    def act(part: Part, **columns: Array) -> None:
+        action = {key: value for key, value in part._asdict().items() if value is not None}
+        for key, column in columns.items():
+            action[key] = name = f"forecast_{key}_{len(document['actions'])}_"
+            values[name], document["parameters"][name] = column, 0
+        document["actions"].append({"at": [last], **action})
+
     for index, part in enumerate(parts_of(scenario)):
-        numbers = start.numbers[:, index]
-        missing = np.ceil(numbers - start.had[:, index]).clip(0)
-        for kind, amounts in (("add", missing), ("ceiling", numbers)):
-            name = f"forecast_{kind}_{index}_"
-            values[name], document["parameters"][name] = amounts, 0
-            where = {key: value for key, value in part._asdict().items() if value is not None}
-            document["actions"].append({"at": [last], kind: name, **where})
+        if kept is not None:
+            act(part, ceiling=kept[:, index])
+        if ages is None:
+            act(part, add=added[:, index])
+        else:
+            for group in range(min(newcomers.GROUPS, int(added[:, index].max()))):
+                size = np.ceil((added[:, index] - group).clip(0) / newcomers.GROUPS)
+                act(part, add=size, age=ages[:, index, group])
+        act(part, ceiling=numbers[:, index])
     extended = build(document, scenario.origin, Path())
     extended = simulations.limited(extended, forecast_times(scenario, last), _ROOM)
-    return extended, simulations.run(extended, values, "Forecast", start.replicates)
+    observes &= scenario.keeps_individuals
+    observe = partial(newcomers.ResidentAges, last) if observes else None
+    return extended, simulations.run(extended, values, label, start.replicates, observe)

@@ -117,7 +117,12 @@ class Simulations:
         )
 
     def run(
-        self, scenario: Scenario, values: Values, label: str, replicates: Any = None
+        self,
+        scenario: Scenario,
+        values: Values,
+        label: str,
+        replicates: Any = None,
+        observe: Any = None,
     ) -> BatchResult:
         """Each set of values once, as a new replicate unless `replicates` are to be run again."""
         sets = ParameterSets(replace(scenario, settings=self.scenario.settings), values)
@@ -127,6 +132,7 @@ class Simulations:
         job = Job(
             without_uncertainty(scenario),
             self._agent,
+            observe,
             sets=sets,
             paired=False,
             replicates=replicates,

@@ -1,22 +1,24 @@
 """A calibration in words and tables."""
 
 import math
-from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import combinations
 
+from abm.errors import InputError
 from abm.estimate import Estimate, from_json
 from abm.experiments.calibration.findings import Calibration, Forecast
-from abm.loading.scenario import Scenario
+from abm.loading.scenario import Scenario, revise
 from abm.report import wording
 from abm.report.experiments import calibration_figures as figures
 from abm.report.style import panels_height
-from abm.report.wording import in_words, plural, when, with_interval
+from abm.report.wording import CI, in_words, plural, stated, when, with_interval
 from abm.report.write_up import Methods, Section, WriteUp
 from abm.results.count_error import CountError
 from abm.scenario.uncertainty import Values
 
 _WARNINGS = ("fits", "converged", "at_edge", "uninformed", "invalid")
+_CREDIBLE, _PREDICTION = "95% credible interval", "95% prediction interval"
 _MOST_NAMED, _MOST_ROWS = 4, 6
 
 
@@ -55,7 +57,7 @@ def write_up(scenario: Scenario, found: Calibration, posterior: Values) -> Write
     if pairs:
         rows = [(f"{scenario.label(a)} and {scenario.label(b)}", f"{r:+.2f}") for a, b, r in pairs]
         strongest = "These are the strongest. " * (len(posterior) > 4)
-        meaning = "Near -1 or +1, the counts tell a combination of the two better than either."
+        meaning = "Near -1 or +1, the counts determine a combination of the two better than either."
         sections += [
             Section("Correlations", [("parameters", "correlation"), *rows], [strongest + meaning]),
             Section(
@@ -68,7 +70,10 @@ def write_up(scenario: Scenario, found: Calibration, posterior: Values) -> Write
         draw = partial(figures.draw_forecast, scenario, found)
         sections += [
             _forecast(scenario, forecast, notes),
-            Section("The forecast", figure=lambda figure: draw(figure.subplots())),
+            Section(
+                "Population size after the last census",
+                figure=lambda figure: draw(figure.subplots()),
+            ),
         ]
     sections.append(Section("The calibrated scenario", notes=[starting_point(scenario, found)]))
     warnings = [*_WARNINGS, *["forecast"] * (not forecast)]
@@ -85,7 +90,7 @@ def write_up(scenario: Scenario, found: Calibration, posterior: Values) -> Write
             "calibration",
         ),
         [notes[key] for key in warnings if key in notes],
-        scenario,
+        _at_medians(scenario, found),
     )
 
 
@@ -102,50 +107,38 @@ def starting_point(scenario: Scenario, found: Calibration) -> str:
     ) + " Only the forecast starts from the last census." * bool(found["forecast"])
 
 
-def _style(value: Estimate) -> Callable[[float], str]:
-    """With two digits of the interval's width, or of each figure if they differ manyfold."""
-    if 0 < 5 * value.low < value.high:
-        return partial(_significant, 2)
-    width = value.high - value.low
-    if not 1e-7 < width < 1e9:
-        return wording.number
-    digits = 1 - math.floor(math.log10(width))
-    return lambda x: f"{round(x, digits) + 0.0:,.{max(digits, 0)}f}"
+def _at_medians(scenario: Scenario, found: Calibration) -> Scenario | None:
+    """For the life cycle's figure. The medians may be invalid together."""
+    medians = {name: float(f"{x['estimate']:.3g}") for name, x in found["parameters"].items()}
+    with suppress(InputError):
+        return revise(scenario, medians)
+    return None
 
 
-def _significant(digits: int, value: float) -> str:
-    return wording.number(float(f"{value:.{digits}g}"))
-
-
-def _cells(value: Estimate) -> tuple[str, str]:
-    return with_interval(value, _style(value))
-
-
-def _individuals(value: Estimate) -> tuple[str, str]:
-    if not value.high - value.low >= 10:
-        return with_interval(value)
-    return _cells(value) if value.low else with_interval(value, partial(_significant, 2))
+def _individuals(value: Estimate) -> wording.Style:
+    style = wording.to_precision(value, wording.size)
+    return lambda x: style(x).removesuffix(".0")
 
 
 def _answer(scenario: Scenario, found: Calibration) -> str:
     if not (found["fits"] or found["forecast"]):
         return "The model does not fit the counts."
+    shown = [name for name in found["parameters"] if name not in found["uninformed"]]
     named = [
-        "{} at {} ({})".format(scenario.label(name), *_cells(from_json(value)))
-        for name, value in found["parameters"].items()
-        if name not in found["uninformed"]
+        f"{scenario.label(name)} at "
+        + stated(from_json(found["parameters"][name]), interval=_CREDIBLE * (name == shown[0]))
+        for name in shown[:_MOST_NAMED]
     ]
     answer = "The counts leave the parameters about as uncertain as they were."
     if named:
-        more = [f"{len(named) - _MOST_NAMED} more as in the table"] * (len(named) > _MOST_NAMED)
-        answer = f"The fit puts {in_words([*named[:_MOST_NAMED], *more])}."
+        more = [f"{len(shown) - _MOST_NAMED} more as in the table"] * (len(shown) > _MOST_NAMED)
+        answer = f"The fit estimates {in_words([*named, *more])}."
     if (forecast := found["forecast"]) and forecast["times"][1:]:
         total = from_json(forecast["total"][-1])
         if not math.isnan(total.estimate):
-            answer += " The forecast for {} is {} individuals ({}).".format(
-                when(scenario, forecast["times"][-1]), *_individuals(total)
-            )
-    answer += " Brackets hold 95% credible intervals." * ("(" in answer)
+            unit = "individual" if total.estimate == 1 else "individuals"
+            size = stated(total, _individuals(total), unit, _PREDICTION)
+            answer += f" The forecast for {when(scenario, forecast['times'][-1])} is {size}."
     return "These figures are provisional. " * (not (found["converged"] and found["fits"])) + answer
 
 
@@ -153,31 +146,37 @@ def _parameters(scenario: Scenario, found: Calibration, notes: list[str]) -> Sec
     rows = [
         (
             scenario.label(name),
-            *_cells(from_json(value)),
-            *with_interval(from_json(found["priors"][name]), partial(_significant, 3)),
+            *with_interval(from_json(value)),
+            *with_interval(from_json(found["priors"][name])),
         )
         for name, value in found["parameters"].items()
     ]
-    header = ("parameter", "median", "95% credible interval", "prior median", "95% of the prior")
+    header = ("parameter", "median", _CREDIBLE, "prior median", "95% of the prior")
     return Section("Parameters", [header, *rows], notes, leads=True)
 
 
 def _forecast(scenario: Scenario, forecast: Forecast, notes: dict[str, str]) -> Section:
     times, last = forecast["times"], len(forecast["times"]) - 1
     shown = sorted({round(last * step / (_MOST_ROWS - 1)) for step in range(_MOST_ROWS)})
+    totals = [from_json(total) for total in forecast["total"]]
     rows = [
-        (when(scenario, times[i]), *_individuals(from_json(forecast["total"][i]))) for i in shown
+        (when(scenario, times[i]), *with_interval(totals[i], _individuals(totals[i])))
+        for i in shown
     ]
-    risk = wording.chance(from_json(forecast["extinction_probability"]).estimate)
+    risk = from_json(forecast["extinction_probability"])
+    what = f"being extinct in {when(scenario, times[-1])}"
+    extinction = wording.never_seen(what, risk)
+    if risk.estimate:
+        extinction = f"The probability of {what} is {stated(risk, wording.chance, interval=CI)}."
     meaning = (
-        "These are true numbers, from the last census on. The interval holds the uncertainty of "
-        "the parameters and of the numbers at that census, and the population's own randomness. "
-        f"Of the forecasts, {risk} are {wording.empty(scenario)} in {when(scenario, times[-1])}."
+        "These are true population sizes, without the error of counting. The interval includes the "
+        "uncertainty of the parameters and of the size at the last census, and the population's "
+        "own randomness."
     )
     return Section(
         "Forecast",
-        [("time", "median", "95% interval"), *rows],
-        [meaning, *filter(None, [notes.get("forecast")])],
+        [("time", "median", _PREDICTION), *rows],
+        [meaning, extinction, *filter(None, [notes.get("forecast")])],
     )
 
 
@@ -188,5 +187,6 @@ def _method(found: Calibration, error: CountError) -> str:
         f"rounds and {found['simulations']:,} simulations (seed {found['seed']}). Summaries were "
         "learned by regression (Fearnhead and Prangle 2012), and the nearest simulations were "
         "adjusted by regression (Beaumont et al. 2002; Blum and François 2010) and weighted to the "
-        f"prior. {error.sentence} We give posterior medians and central 95% credible intervals."
+        f"prior. {error.sentence} We give posterior medians and central 95% credible intervals. "
+        "The values in the tables above are those from before the fit."
     )

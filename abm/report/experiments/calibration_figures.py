@@ -32,9 +32,10 @@ def draw_posteriors(scenario: Scenario, posterior: Values, figure: Any) -> None:
                 width = np.diff(distinct).min(initial=np.ptp(distinct) or 1) / 2
                 keys.append(ax.bar(distinct, shares, width, color=colour, alpha=0.6, label=label))
                 continue
-            density, edges = np.histogram(values, _BINS, (low, high), density=True)
+            bins = min(_BINS, round(2 * len(values) ** (1 / 3)))
+            density, edges = np.histogram(values, bins, (low, high), density=True)
             keys.append(ax.stairs(density, edges, fill=True, color=colour, alpha=0.6, label=label))
-        style.label_axes(ax, "", "Probability")
+        style.label_axes(ax, "", "Probability density")
         ax.set_yticks([])
     style.add_legend(figure, keys, loc="outside lower center", ncols=2)
 

@@ -11,7 +11,8 @@ from scipy import stats
 
 import abm
 from abm.execution.runner import Runner
-from abm.experiments.calibration import budget
+from abm.experiments.calibration import budget, newcomers
+from tests.support import lifespans
 from tests.support.commands import invoke
 from tests.support.posteriors import CASES, LEVELS, errors, uniform
 from tests.support.statistics import assert_within_error
@@ -93,6 +94,7 @@ def test_a_saved_calibration_is_reopened_and_saved_again(saved):
         abm.reopen(copy)
 
 
+@pytest.mark.long
 def test_it_warns_of_a_parameter_that_the_counts_do_not_show():
     found = fit(with_priors(idle=uniform(0, 1)[0]), simulations=20_000)
     assert found["uninformed"] == ["idle"]
@@ -124,6 +126,7 @@ def test_it_warns_if_the_limit_cuts_into_the_posterior():
     assert "has not converged: some populations" in found["notes"]["converged"]
 
 
+@pytest.mark.long
 def test_a_prior_that_mostly_explodes_leaves_the_posterior_as_it_is():
     found = fit(with_priors(m=uniform(0, 6)[0]), simulations=10_000)
     exact = stats.gamma(1 + CASE.counts[1:].sum(), scale=1 / CASE.counts[:-1].sum())
@@ -235,22 +238,47 @@ def test_the_rows_of_a_table_are_a_prior():
     assert found.posterior["other"].to_numpy() == pytest.approx(other[places])
 
 
-@pytest.mark.long
-def test_the_forecast_keeps_the_ages():
-    """All die at 6, so those counted at time 4 are gone at time 7, as newcomers would not be."""
+def cohort(survival="s", **more):
+    """A fit to a cohort that is counted until the age of 4, and whose last all die at 6."""
     scenario = {
         "stages": ["adult"],
-        "max_age": 6,
         "initial": {"adult": 300},
         "parameters": {"s": 0.9},
         "uncertainty": {"s": uniform(0.5, 1)[0]},
-        "transitions": [{"from": "adult", "to": "adult", "probability": "s"}],
+        "transitions": [{"from": "adult", "to": "adult", "probability": survival}],
     }
     table = pd.DataFrame({"time": range(5), "total": [300, 270, 245, 220, 197]})
-    found = fit(scenario, table, until=7, simulations=40_000)
+    return fit(scenario | more, table, until=7)
+
+
+def test_those_whom_a_forecast_adds_are_as_old_as_the_rest():
+    found = cohort(max_age=6)
     first, _, before, after = found["forecast"]["total"]
-    assert first["estimate"] == 197 and before["low"] > 130 and after["estimate"] == 0
+    assert set(first.values()) == {197} and before["low"] > 130 and after["high"] == 0
     assert found["calibrated_start"] == 0
+
+
+@pytest.mark.long
+def test_there_is_no_forecast_if_what_newcomers_lack_would_bias_it():
+    found = cohort("s * (stage_age < 6)")
+    assert found["forecast"] is None and found["fits"]
+    assert "no forecast, since it would be biased" in str(found)
+
+
+@pytest.mark.long
+def test_the_check_of_bias_would_notice_newcomers_of_age_0(monkeypatch):
+    monkeypatch.setattr(newcomers, "ages_to_give", lambda ages, _: np.zeros_like(ages))
+    assert cohort(max_age=6)["forecast"] is None
+
+
+@pytest.mark.long
+def test_a_forecast_with_a_maximum_age_is_that_of_a_particle_filter():
+    counts = [100, 104, 99, 108, 113, 109, 118, 121, 119]
+    found = fit(lifespans.scenario("age", 8), lifespans.table(counts), simulations=150_000)
+    pairs = zip(found["forecast"]["total"], lifespans.filtered(counts, "exact"), strict=True)
+    for total, exact in [*pairs][1:]:
+        shift, width = errors([total[key] for key in ("low", "estimate", "high")], exact)
+        assert abs(shift) < 0.25 and 0.9 < width < 1.3
 
 
 @pytest.mark.long

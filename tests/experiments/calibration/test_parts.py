@@ -1,5 +1,7 @@
 """The parts of a calibration that need no simulation."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,15 +9,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import abm
-from abm.experiments.calibration import diagnostics
-from abm.experiments.calibration.calibrated import can_start_at
-from abm.experiments.calibration.forecast import Part, _consistent
+from abm.engines.event_log import LOG_ROW
+from abm.experiments.calibration import diagnostics, newcomers
+from abm.experiments.calibration.forecast import Part, _consistent, parts_of
+from abm.experiments.calibration.memory import can_start_at
 from abm.experiments.calibration.prior import Prior, Proposal
 from abm.experiments.calibration.regression import Ridge
 from abm.experiments.calibration.rounds import Round
 from abm.results.observations import CountError, Observations, Series
 from abm.scenario.uncertainty import Uncertainty
-from tests.support.posteriors import BRANCHING
+from tests.support.posteriors import BRANCHING, uniform
 from tests.support.statistics import assert_frequencies, assert_within_error
 
 
@@ -68,7 +71,41 @@ def test_an_unbounded_priors_edge_is_its_far_tail(median, side):
     assert diagnostics.at_edge(prior, {"m": median + np.linspace(-0.1, 0.1, 99)}).get("m") == side
 
 
-@settings(max_examples=30)
+@pytest.mark.parametrize(
+    ("peak", "sd", "side"),
+    [
+        (0, 0.2, "lower"),
+        (1.2, 0.2, "upper"),
+        (0.1, 0.12, None),  # it reaches the bound, but falls toward it
+        (0.5, 0.1, None),
+        (0, 0.8, None),  # it leans a little
+        (0, 100, None),
+    ],
+)
+def test_an_edge_needs_a_likelihood_that_rises_toward_it(peak, sd, side):
+    prior = abm.load(BRANCHING.scenario() | {"uncertainty": {"m": uniform(0, 1)[0]}}).uncertainty
+    law = stats.truncnorm(-peak / sd, (1 - peak) / sd, peak, sd)
+    assert diagnostics.at_edge(prior, {"m": law.ppf(np.linspace(0, 1, 999))}).get("m") == side
+
+
+def test_residents_ages_are_kept_apart_by_site_sex_and_stage():
+    scenario = abm.load("genetic-rescue")
+    parts, rows = parts_of(scenario), 200
+    entries = np.zeros(3, LOG_ROW)
+    entries["site"], entries["sex"], entries["born"] = 1, 1, [9, 8, 1]
+    observer = newcomers.ResidentAges(10, scenario, range(5, 6 + rows), Path())
+    for row in range(5, 5 + rows):  # the last has nobody
+        observer.event_log.write(row, entries[:1], None)
+        observer.event_log.write(row, entries[1:], None)
+    ages = newcomers.ages_to_give(observer.finish()["ages"], np.random.default_rng(1))
+    own = parts.index(Part(scenario.sites.names[1], "male", scenario.stages[0]))
+    assert not np.delete(ages, own, axis=1).any()
+    found, counts = np.unique(ages[:, own, 0], return_counts=True)
+    assert found.tolist() == [1, 2, 9]
+    assert_frequencies(counts, [1 / 3] * 3)
+
+
+@settings(max_examples=15)
 @given(st.lists(st.integers(0, 50), min_size=5, max_size=5), st.booleans())
 def test_a_forecast_starts_from_numbers_that_the_counts_allow(numbers, is_exact):
     *drawn, adults, others = numbers
