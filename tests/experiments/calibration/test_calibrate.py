@@ -44,6 +44,7 @@ def saved(tmp_path_factory):
     return fit(out=folder, simulations=20_000), folder
 
 
+@pytest.mark.long
 def test_the_grid_gives_the_conjugate_posterior():
     found = errors(CASE.exact()["m"][:3], (*GAMMA.ppf(LEVELS), GAMMA.std()))
     assert found == pytest.approx((0, 1), abs=0.005)
@@ -115,11 +116,13 @@ def test_it_warns_of_counts_that_the_model_cannot_produce():
     assert found["calibrated_start"] == 0
 
 
+@pytest.mark.long
 def test_it_warns_of_counts_that_are_too_smooth():
     found = fit(table=TABLE.assign(total=20), error="poisson")
     assert "vary less" in found["notes"]["fits"]
 
 
+@pytest.mark.long
 def test_it_warns_if_the_limit_cuts_into_the_posterior():
     found = fit(max_individuals=55)
     assert not found["converged"]
@@ -256,6 +259,25 @@ def test_those_whom_a_forecast_adds_are_as_old_as_the_rest():
     first, _, before, after = found["forecast"]["total"]
     assert set(first.values()) == {197} and before["low"] > 130 and after["high"] == 0
     assert found["calibrated_start"] == 0
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("engine", ["compiled", "mesa"])
+def test_newcomers_get_their_own_stages_age_in_continuous_time(engine):
+    """At time 2 the old are 6, and die at once, while the young have years to go."""
+    scenario = {
+        "time": "continuous",
+        "stages": ["young", "old"],
+        "initial": {"young": 8, "old": {"count": 8, "age": 4}},
+        "parameters": {"d": 0.3},
+        "uncertainty": {"d": uniform(0.2, 0.5)[0]},
+        "deaths": [{"from": ["young", "old"], "rate": "d"}],
+        "actions": [{"at": 2, "remove": "age > 5.9"}],
+    }
+    table = pd.DataFrame({"time": [0, 1], "young": [8, 6], "old": [8, 7]})
+    found = fit(scenario, table, engine=engine, until=2, simulations=2_000)
+    first, last = found["forecast"]["total"]
+    assert set(first.values()) == {13} and 4 <= last["estimate"] <= last["high"] == 6
 
 
 @pytest.mark.long
