@@ -39,5 +39,11 @@ def _number(part: Any) -> float | None:
 
 
 def from_json(value: JsonEstimate | None) -> Estimate:
-    parts = (value["estimate"], value["low"], value["high"]) if value else ()
-    return Estimate(*[math.nan if each is None else each for each in parts])
+    if not value:
+        return Estimate()
+    estimate, low, high = value["estimate"], value["low"], value["high"]
+    return Estimate(
+        math.nan if estimate is None else estimate,
+        math.nan if low is None else low,
+        math.nan if high is None else high,
+    )

@@ -18,7 +18,6 @@ from benchmarks.timing import print_table, speeds
 
 Row = tuple[str, str, str, str, str]
 STEPS = 4  # in which the worms before a step grow fourfold, to about the size in a row's name
-QUICK_ROUNDS = 11  # for contests whose rounds are short
 
 
 def _row(work: str, rival: str, unit: str, ours: float, theirs: float) -> Row:
@@ -58,7 +57,6 @@ def earthworms() -> Iterator[Row]:
             "ours": lambda seed: jobs.worms(few, STEPS, engine="mesa", replicates=1, seed=seed),
             "Mesa": lambda seed: _steps_of(plain_mesa.run(few, STEPS, seed)),
         },
-        QUICK_ROUNDS,
     )
     work = "earthworms, about 1e4, on `mesa`"
     yield _row(work, "plain Mesa", unit, found["ours"], found["Mesa"])
@@ -91,7 +89,7 @@ def events() -> Iterator[Row]:
         "the same with an inherited trait": partial(ours, "compiled", jobs.INHERITED),
         "the same with weighted individuals": partial(ours, "compiled", jobs.WEIGHTED),
     }
-    found = speeds({"rebop": in_rebop, **contestants}, QUICK_ROUNDS)
+    found = speeds({"rebop": in_rebop, **contestants})
     for work in contestants:
         yield _row(work, "rebop", "events", found[work], found["rebop"])
 
@@ -145,7 +143,7 @@ def island_study() -> Iterator[Row]:
         jobs.island_study("counts", 1_000 * seed)
         return runs
 
-    found = speeds({"ours": ours, "rebop": in_rebop}, QUICK_ROUNDS)
+    found = speeds({"ours": ours, "rebop": in_rebop})
     work = "the first island study, on `counts`"
     yield _row(work, "rebop", "runs", found["ours"], found["rebop"])
 

@@ -15,7 +15,7 @@ from benchmarks import jobs
 from benchmarks.timing import print_table, speeds
 from benchmarks.vortex_base import BASE
 
-STEPS = 100
+STEPS = 50
 Contestant = Callable[[int], float]
 
 
@@ -88,20 +88,19 @@ HAZARD = [{"from": list(jobs.STEADY_WORMS), "hazard": "1 / fitness"}]
 
 def contests() -> Iterator[tuple[str, Contestant, Mapping[str, Contestant]]]:
     two_sexes = partial(worms, 1, sexes={})
-    added = {
-        '`hazard = "1 / fitness"`': partial(worms, 1, until=20, deaths=HAZARD),
-        "two sexes under polygyny": two_sexes,
-        "200 sites with dispersal": partial(worms, 200),
-    }
+    brief = partial(worms, 1, until=20)  # since a hazard changes the size
+    added = {'`hazard = "1 / fitness"`': partial(brief, deaths=HAZARD)}
+    yield "1e5 earthworms", brief, added
+    added = {"two sexes under polygyny": two_sexes, "200 sites with dispersal": partial(worms, 200)}
     yield "1e5 earthworms", partial(worms, 1), added
     added = {f"{n:,} sites with dispersal": partial(events, n) for n in (10, 200, 1_000)}
     yield "1e5 individuals in continuous time", partial(events, 1), added
     base = abm.load(BASE).set({"run.until": 100})
     added = {"a pedigree": partial(replicates_of, base, 2_000)}
     yield "Vortex's base model", partial(replicates_of, base.set(genetics=None), 2_000), added
-    for size in (1_000, 10_000):
-        added = {"a pedigree": partial(two_sexes, size=size, genetics={})}
-        yield f"{size:,} earthworms of two sexes", partial(two_sexes, size=size), added
+    for size, until in ((1_000, STEPS), (10_000, 10)):
+        added = {"a pedigree": partial(two_sexes, until=until, size=size, genetics={})}
+        yield f"{size:,} earthworms of two sexes", partial(two_sexes, until=until, size=size), added
     added = {
         "two uncertain parameters": partial(
             replicates_of, HUNDRED | {"uncertainty": UNCERTAIN}, 5_000

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from abm.execution.provenance import package_versions
 
-ROUNDS = 5
+ROUNDS = 11
 
 
 def speeds(

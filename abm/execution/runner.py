@@ -25,7 +25,7 @@ MAX_SITE_DRAWS = 20_000_000  # for one replicate; drawing them takes several cop
 _BATCH_CELLS = 1_000_000  # bounds the years, draws and censuses that one batch holds
 # Once a replicate has stopped there can be no summary, so the rest are not worth a long wait.
 _SECONDS_AFTER_A_STOP = 5
-_ROWS_ACROSS_SETS = 256  # in a batch, since a sweep's next set may be far slower than its last
+_ROWS_ACROSS_SETS = 512  # in a batch, since a sweep's next set may be far slower than its last
 
 
 class Runner:

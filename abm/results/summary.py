@@ -209,9 +209,9 @@ def _growth_of_mean(
         return Statistic(
             note="Every replicate ended with no individuals, so the log growth rate is undefined."
         )
-    value = Estimate(*(part / span for part in estimates.log_ratio_of_means(last, first)))
     if len(last) == 1:
-        return _alone(value.estimate, is_exact)
+        return _alone((math.log(last[0]) - math.log(first[0])) / span, is_exact)
+    value = Estimate(*(part / span for part in estimates.log_ratio_of_means(last, first)))
     return Statistic(value, note=caution, is_doubtful=bool(caution))
 
 
