@@ -51,12 +51,20 @@ def _kernels_compiled_once(tmp_path_factory):
     from tests.support.scenarios import counts
 
     shared = tmp_path_factory.getbasetemp().parent
-    kernels = [("earthworm", "compiled"), ("kendall", "compiled"), ("kendall", "counts")]
-    for number, (scenario, engine) in enumerate(kernels):
+    kernels = [
+        (scenario, engine, features)
+        for features in ({}, {"sexes": {}}, {"sites": {"one": {}}})
+        for scenario, engine in (
+            ("earthworm", "compiled"),
+            ("kendall", "compiled"),
+            ("kendall", "counts"),
+        )
+    ]
+    for number, (scenario, engine, features) in enumerate(kernels):
         with suppress(FileExistsError):
             (shared / f"{number}.claimed").touch(exist_ok=False)
             with suppress(Exception):  # the tests that need the kernel will show its fault
-                counts(scenario, engine, until=1)
+                counts(scenario, engine, until=1, set=features)
             (shared / f"{number}.done").touch()
     wait_until(lambda: len(list(shared.glob("*.done"))) == len(kernels))
 

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -21,6 +22,27 @@ def test_a_scenario_means_what_it_meant(name):
         found, pd.read_csv(STORED / f"{name}-expected.csv"), check_dtype=False, rtol=1e-7
     )
     assert len(abm.run(STORED / f"{name}.toml", engine="compiled", replicates=1).counts)
+
+
+def test_a_scenario_with_sexes_and_sites_means_what_it_meant():
+    scenario = abm.load(STORED / "sites" / "sites.toml")
+    assert scenario == abm.load(STORED / "saved-by-0.3" / "run")
+    steady = {"environment.draws.rain.sd": 0}
+    found = abm.run(scenario, engine="expected", replicates=1, set=steady, uncertainty=False).counts
+    expected = pd.read_csv(STORED / "sites" / "expected.csv")
+    pd.testing.assert_frame_equal(
+        found, expected, check_dtype=False, check_categorical=False, rtol=1e-7
+    )
+
+
+def test_a_calibrated_scenario_runs_from_its_posterior():
+    folder = STORED / "saved-by-0.3" / "calibrate"
+    drawn = abm.run(folder / "calibrated.toml", replicates=5).parameters
+    assert (
+        np.isclose(drawn.f.to_numpy()[:, None], pd.read_csv(folder / "posterior.csv").f)
+        .any(axis=1)
+        .all()
+    )
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda path: f"{path.parent.name}/{path.name}")

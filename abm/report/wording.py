@@ -1,9 +1,11 @@
 """Numbers and lists in words, as every report writes them."""
 
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import partial
+from itertools import zip_longest
 
 from rich.cells import cell_len
 
@@ -231,9 +233,17 @@ def stated(value: Estimate, style: Style = number, unit: str = "", interval: str
     return " ".join(filter(None, [estimate, unit, ends]))
 
 
+_WIDEST_TABLE = 120
+
+
 def aligned(rows: Sequence[Sequence[str]], is_prose: bool = False) -> str:
     """Words to the left, and numbers to the right, by their width on a terminal."""
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    if is_prose and sum(widths) > _WIDEST_TABLE:
+        most = _WIDEST_TABLE // len(widths)
+        wrapped = ([textwrap.wrap(cell, most) or [""] for cell in row] for row in rows)
+        rows = [line for row in wrapped for line in zip_longest(*row, fillvalue="")]
+        widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
 
     def padded(cell: str, column: int) -> str:
         space = " " * (widths[column] - cell_len(cell))

@@ -148,7 +148,7 @@ def with_everything(mating, is_continuous=False):
     "document",
     [
         with_everything("lasting-monogamy"),
-        with_everything("hermaphrodite"),
+        pytest.param(with_everything("hermaphrodite"), marks=pytest.mark.long),
         pytest.param(with_everything("polygyny", is_continuous=True), marks=pytest.mark.long),
     ],
     ids=["pairs", "hermaphrodites", "events"],
