@@ -100,7 +100,11 @@ def contests() -> Iterator[tuple[str, Contestant, Mapping[str, Contestant]]]:
     yield "Vortex's base model", partial(replicates_of, base.set(genetics=None), 2_000), added
     for size, until in ((1_000, STEPS), (10_000, 10)):
         added = {"a pedigree": partial(two_sexes, until=until, size=size, genetics={})}
-        yield f"{size:,} earthworms of two sexes", partial(two_sexes, until=until, size=size), added
+        yield (
+            f"{size:,} earthworms of two sexes, for {until} steps",
+            partial(two_sexes, until=until, size=size),
+            added,
+        )
     added = {
         "two uncertain parameters": partial(
             replicates_of, HUNDRED | {"uncertainty": UNCERTAIN}, 5_000

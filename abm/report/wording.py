@@ -196,11 +196,15 @@ def to_precision(value: Estimate, style: Style = number) -> Style:
         return style
     # The shorter arm of a skewed interval counts, so that the estimate is told from that end.
     spread = max(2 * min(arms, default=width / 2), width / 10)
-    return partial(_rounded, math.floor(math.log10(min(spread, width) / 5)), style)
+    place = math.floor(math.log10(min(spread, width) / 5))
+    return partial(_rounded, place, style, estimate if low < 1 < high else math.nan)
 
 
-def _rounded(place: int, style: Style, value: float) -> str:
-    """To that power of ten, or finer where the number would look like 0 or 1 and is not."""
+def _rounded(place: int, style: Style, may_be_one: float, value: float) -> str:
+    """To that power of ten, or finer where the number would look like 0 or 1 and is not.
+
+    An estimate whose interval holds 1 `may_be_one`.
+    """
     if not math.isfinite(value):
         return UNDEFINED
     shift, sign, suffix = _SCALES[style]
@@ -209,6 +213,7 @@ def _rounded(place: int, style: Style, value: float) -> str:
         return f"{abs(exact).scaleb(shift):.0f}{suffix}"
     place = min(place, exact.adjusted(), max(-shift, exact.adjusted() - 1))
     may_be_bound = style is chance or (style is number and place < 0)  # 100%, or a λ of 1
+    may_be_bound &= value != may_be_one
     while (shown := exact.quantize(Decimal(1).scaleb(place))) == 1 != exact and may_be_bound:
         place -= 1
     shown = shown.scaleb(shift)

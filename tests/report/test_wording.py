@@ -106,3 +106,8 @@ def test_the_ranges_of_six_equal_arms_do_not_hide_each_other():
     bars = [bar.tolist() for each in ax.collections for bar in each.get_segments()]
     assert len({bar[0][0] for bar in bars}) == len(bars) == 30
     assert all([y for _, y in bar] == [1, 9] for bar in bars)
+
+
+def test_an_estimate_may_round_to_one_if_its_interval_holds_one():
+    assert stated(Estimate(0.999998, 0.94, 1.06)) == "1.00 (0.94 to 1.06)"
+    assert stated(Estimate(0.9998, 0.94, 0.9999)).startswith("0.9998")
