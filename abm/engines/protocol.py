@@ -74,6 +74,11 @@ class Censuses:
         """Replicate, census. One that has stopped is not extinct."""
         return is_extinct(scenario, self.counts.sum(axis=2), self.males.sum(axis=2))
 
+    @property
+    def reached(self) -> int:
+        """How many censuses, from the first, every replicate reached."""
+        return int((~np.isnan(self.counts[..., 0])).all(axis=0).sum())
+
     def part(self, rows: slice) -> "Censuses":
         return Censuses(*(column[rows] for column in vars(self).values()))
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.explorer.run import Frame, Numbers, SiteFrame
+from abm.report.style import unwrapped_longitudes
 from abm.scenario.rules import Sites
 
 MOST_DOTS, MOST_JOURNEYS, MOST_NAMES = 3_000, 200, 20
@@ -107,10 +108,8 @@ def _places(sites: Sites) -> Numbers:
     """With north at the top."""
     x, y = np.array(sites.places, float).T
     if sites.is_on_globe:
-        # The map is cut at the widest gap, so that sites around longitude 180 stay together.
-        eastward = np.sort(x % 360)
-        west = eastward[np.diff(eastward, prepend=eastward[-1] - 360).argmax()]
-        x = (x % 360 - west) % 360 * math.cos(math.radians((y.min() + y.max()) / 2))
+        _, eastward = unwrapped_longitudes(x)
+        x = eastward * math.cos(math.radians((y.min() + y.max()) / 2))
     return np.column_stack([x, -y])
 
 

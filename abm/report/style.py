@@ -97,3 +97,13 @@ def use_log_scale(ax: Any) -> None:
     if ax.dataLim.y1 > 1e100:  # Matplotlib's own ticks overflow beyond the data
         ax.set_yticks(10.0 ** np.arange(0, math.log10(ax.dataLim.y1), 50))
         ax.minorticks_off()
+
+
+def unwrapped_longitudes(longitudes: np.ndarray) -> tuple[float, np.ndarray]:
+    """The westernmost, and how far east of it each is.
+
+    The globe is cut at the widest gap, so that sites around longitude 180 stay together.
+    """
+    around = np.sort(longitudes % 360)
+    west = around[np.diff(around, prepend=around[-1] - 360).argmax()]
+    return west, (longitudes % 360 - west) % 360

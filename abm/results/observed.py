@@ -103,8 +103,7 @@ class Bands:
         self.observed, self.scenario = observed, scenario
         self._censuses = censuses.part(slice(MOST_REPLICATES))
         # A band of only the replicates that were not stopped would be too low.
-        is_reached = ~np.isnan(censuses.counts[..., 0]).any(axis=0)
-        self.reached = np.array(scenario.settings.census_times, float)[is_reached]
+        self.reached = np.array(scenario.settings.census_times, float)[: censuses.reached]
         found = observed.observations
         self.counts = found.up_to(self.reached.max(initial=-1))
         self.is_cut_short = len(self.counts.times) < len(found.times)

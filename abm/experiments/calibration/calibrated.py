@@ -20,7 +20,10 @@ def restarted(scenario: Scenario, time: float, numbers: Array) -> tuple[dict[str
         count: Any = int(column[0])
         if np.ptp(column):
             count = re.sub(
-                r"\W", "_", "_".join(["start", *filter(None, part[::-1])]), flags=re.ASCII
+                r"\W",
+                "_",
+                "_".join(["start", *filter(None, (part.stage, part.sex, part.site))]),
+                flags=re.ASCII,
             )
             while count in {*document["parameters"], *scenario.stages}:
                 count += "_"

@@ -24,20 +24,13 @@ from abm.experiments.calibration.summaries import features
 from abm.loading.scenario import Scenario, build
 from abm.results.observations import CountError, Observations
 from abm.scenario.attributes import SEXES
+from abm.tables.field_counts import Part
 
 _LEAST_TRIES, _MOST_TRIES, _SHARE = 3, 12, 1 / 6  # of the budget
 _WITH_HISTORY = 3  # times as many, since the numbers are then not all that must match
 _ADDING = 4  # how much worse it is than removing, since those added have no history but an age
 _ROOM = 100  # a forecast may grow this far beyond the limit of the fit
 _MOST_TIMES = 100
-
-
-class Part(NamedTuple):
-    """Of a population: the finest that a census tells apart."""
-
-    site: str | None
-    sex: str | None
-    stage: str
 
 
 @dataclass(frozen=True)
@@ -51,9 +44,10 @@ class Start:
 
 
 def parts_of(scenario: Scenario) -> list[Part]:
+    """The finest that a census tells apart."""
     sites = scenario.sites.names if scenario.sites else [None]
     sexes = SEXES if scenario.has_two_sexes else [None]
-    return [Part(*each) for each in product(sites, sexes, scenario.stages)]
+    return [Part(stage, site, sex) for site, sex, stage in product(sites, sexes, scenario.stages)]
 
 
 def by_part(scenario: Scenario, censuses: Censuses, census: int) -> Array:

@@ -113,10 +113,8 @@ def _lay_out(ax: Any, where: Sites) -> Any:
     points = np.array(where.places)
     style.label_axes(ax, *(("Longitude", "Latitude") if where.is_on_globe else ("x", "y")))
     if where.is_on_globe:
-        # Cut the globe at the widest gap between sites, which need not be the date line.
-        around = np.sort(points[:, 0] % 360)
-        west = around[np.diff(around, prepend=around[-1] - 360).argmax()]
-        points[:, 0] = west + (points[:, 0] % 360 - west) % 360
+        west, eastward = style.unwrapped_longitudes(points[:, 0])
+        points[:, 0] = west + eastward
         ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{(x + 180) % 360 - 180:.7g}"))
         ax.set_aspect(1 / max(math.cos(math.radians(points[:, 1].mean())), 0.1))
     return points

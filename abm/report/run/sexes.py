@@ -19,7 +19,7 @@ from abm.results.summary import by_sex
 def sections(data: RunData) -> list[Section]:
     """Only the censuses that every replicate reached are drawn."""
     scenario, found = data.scenario, []
-    reached = int((~np.isnan(data.censuses.counts[..., 0])).all(axis=0).sum())
+    reached = data.censuses.reached
     times = scenario.calendar(np.array(scenario.settings.census_times)[:reached])
     if scenario.has_two_sexes:
         stages = style.drawn_stages(scenario.stages) if scenario.stages[1:] else []

@@ -65,7 +65,7 @@ def _meaning_of_occupied(data: RunData) -> str:
 class _OverTime:
     def __init__(self, data: RunData) -> None:
         scenario, censuses = data.scenario, data.censuses
-        reached = slice(int((~np.isnan(censuses.counts[..., 0])).all(axis=0).sum()))
+        reached = slice(censuses.reached)
         self._times = scenario.calendar(np.array(scenario.settings.census_times)[reached])
         self._names, self._unit = [scenario.label(name) for name in data.sites], scenario.unit
         self._counts = censuses.site_counts[:, reached]

@@ -33,7 +33,7 @@ class Trajectories:
 
     def __init__(self, data: RunData) -> None:
         self.data = data
-        reached = ~np.isnan(data.censuses.counts[..., 0]).any(axis=0)
+        reached = slice(data.censuses.reached)
         self._elapsed = np.array(data.scenario.settings.census_times)[reached]
         self.times = data.scenario.calendar(self._elapsed)
         self.counts = data.censuses.counts[:, reached]

@@ -11,13 +11,14 @@ from scipy import stats
 import abm
 from abm.engines.event_log import LOG_ROW
 from abm.experiments.calibration import diagnostics, newcomers
-from abm.experiments.calibration.forecast import Part, _consistent, parts_of
+from abm.experiments.calibration.forecast import _consistent, parts_of
 from abm.experiments.calibration.memory import can_start_at
 from abm.experiments.calibration.prior import Prior, Proposal
 from abm.experiments.calibration.regression import Ridge
 from abm.experiments.calibration.rounds import Round
 from abm.results.observations import CountError, Observations, Series
 from abm.scenario.uncertainty import Uncertainty
+from abm.tables.field_counts import Part
 from tests.support.posteriors import BRANCHING, uniform
 from tests.support.statistics import assert_frequencies, assert_within_error
 
@@ -98,7 +99,7 @@ def test_residents_ages_are_kept_apart_by_site_sex_and_stage():
         observer.event_log.write(row, entries[:1], None)
         observer.event_log.write(row, entries[1:], None)
     ages = newcomers.ages_to_give(observer.finish()["ages"], np.random.default_rng(1))
-    own = parts.index(Part(scenario.sites.names[1], "male", scenario.stages[0]))
+    own = parts.index(Part(scenario.stages[0], scenario.sites.names[1], "male"))
     assert not np.delete(ages, own, axis=1).any()
     found, counts = np.unique(ages[:, own, 0], return_counts=True)
     assert found.tolist() == [1, 2, 9]
@@ -113,7 +114,7 @@ def test_a_forecast_starts_from_numbers_that_the_counts_allow(numbers, is_exact)
     series = Series(stages, None, None, "Total"), Series(stages[2:], None, None, "adult")
     observed = Observations(np.ones(1), series, np.array([[adults + others, adults]], float))
     error = CountError.parse("exact" if is_exact else "binomial:0.5")
-    parts = [Part(None, None, stage) for stage in stages]
+    parts = [Part(stage) for stage in stages]
     (found,) = _consistent(np.array([drawn], float), parts, observed, error)
     gaps = np.array([found.sum(), found[2]]) - observed.values[0]
     assert (found >= 0).all() and (gaps == 0 if is_exact else gaps >= 0).all()
